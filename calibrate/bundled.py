@@ -1,0 +1,15 @@
+"""Where the bundled series, studies and models lie, in a checkout and in an installed wheel."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent
+_ROOT = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.parent
+
+DATASETS = _ROOT / "datasets"
+STUDIES = _ROOT / "fits"
+MODELS = _PACKAGE / "models" / "library"
+
+
+def bundled_files(folder: Path, suffix: str = ".toml") -> dict[str, Path]:
+    """The files of one bundled folder, by name."""
+    return {path.stem: path for path in sorted(folder.glob(f"*{suffix}"))}

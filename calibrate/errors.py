@@ -1,0 +1,29 @@
+"""The errors that the package raises on purpose, and help in wording them."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class CalibrateError(Exception):
+    """Base of every error whose message is written for the user."""
+
+
+class InputError(CalibrateError, ValueError):
+    """Input that the user must correct. The message names the place and the remedy."""
+
+
+class ComputationError(CalibrateError, RuntimeError):
+    """The input was valid, but the computation failed."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to `name`, or else lists a few."""
+    by_folded = {option.casefold(): option for option in known}
+    options = list(by_folded.values())
+    nearest = difflib.get_close_matches(name.casefold()[:100], by_folded, n=1)
+    if nearest:
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    if not options:
+        return "There is none to choose from."
+    more = f", and {len(options) - 15} more" if len(options) > 15 else ""
+    return f"Choose from: {', '.join(options[:15])}{more}."
