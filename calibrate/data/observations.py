@@ -1,0 +1,234 @@
+"""A series as the likelihood sees it: levels, or rises over periods, in model time."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibrate.arrays import Floats
+from calibrate.data.counts import usual_period, usual_spacing
+from calibrate.data.periods import (
+    MOST_PERIODS_MERGED,
+    WEEK,
+    Periods,
+    WeeklyStretch,
+    absorb_negatives,
+    sum_into_weeks,
+    weekly_stretches,
+)
+from calibrate.data.series import Counts, Series, describe_times, format_time
+from calibrate.data.words import counted, quote
+from calibrate.errors import InputError
+
+_A_SUNDAY = float(datetime.date(2021, 1, 3).toordinal())
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The rows that are fitted, none missing, in model time.
+
+    `values` are levels at `ends`, or rises from `begins` to `ends`. `totals` is the column itself
+    at `ends`, where it is a running total. `notes` say what was done, the reader's notes apart.
+    """
+
+    ends: Floats
+    begins: Floats | None
+    values: Floats
+    totals: Floats | None
+    notes: tuple[str, ...]
+
+
+def observe(
+    series: Series,
+    counts: Counts,
+    *,
+    start: float,
+    period: float | None = None,
+    weekly: bool = False,
+    count_noise: bool = False,
+) -> Observations:
+    """Apply the rules for `counts` and for faults of surveillance.
+
+    `start` lies on the axis of `series.times`. With `count_noise` no rise stays negative.
+    """
+    if period is not None and not 0 < period < np.inf:
+        raise InputError(f"The period of {quote(series.name)} must be above 0, not {period:g}.")
+    notes = _remark_on_blanks(series, start)
+    if counts == "level":
+        times, values = _levels(series, start, weekly, notes)
+        return Observations(times - start, None, values, None, tuple(notes))
+    if counts == "new":
+        periods = _new_counts(series, period, weekly, notes)
+    else:
+        times, totals = _running_totals(series, weekly, notes)
+        periods = Periods(times[:-1], times[1:], np.diff(totals))
+    periods = periods.only(periods.begins >= start - 1e-9 * (periods.ends - periods.begins))
+    periods = _treat_negatives(series, counts, periods, count_noise, notes)
+    return Observations(
+        ends=periods.ends - start,
+        begins=np.maximum(periods.begins - start, 0),
+        values=periods.values,
+        totals=None if counts == "new" else totals[np.searchsorted(times, periods.ends)],
+        notes=tuple(notes),
+    )
+
+
+def to_weeks(series: Series, counts: Counts) -> Series:
+    """The series by whole weeks: sums of new counts, or else the value on each last day."""
+    notes = list(series.notes)
+    if counts == "new":
+        periods = _new_counts(series, None, True, notes)
+        times, values = periods.ends, periods.values
+    elif counts == "cumulative":
+        times, values = _running_totals(series, True, notes)
+    else:
+        times, values = _levels(series, -np.inf, True, notes)
+    return Series(series.name, "week" if series.dated else "number", times, values, tuple(notes))
+
+
+def _remark_on_blanks(series: Series, start: float) -> list[str]:
+    blank = series.times[np.isnan(series.values) & (series.times >= start)]
+    if not blank.size:
+        return []
+    when = describe_times(blank, series.kind)
+    return [f"Left out {counted(blank.size, 'missing value')} ({when})."]
+
+
+def _levels(series: Series, start: float, weekly: bool, notes: list[str]) -> tuple[Floats, Floats]:
+    keep = np.isfinite(series.values) & (series.times >= start)
+    if weekly and _has_days(series):
+        keep &= (series.times - _week_end(series, [])) % WEEK == 0
+        notes.append("Took the level on the last day of each week, as levels do not add up.")
+    times, values = series.times[keep], series.values[keep]
+    if (values < 0).any():
+        when = describe_times(times[values < 0], series.kind)
+        notes.append(f"The level is negative at {when}; it is used as it stands.")
+    return times, values
+
+
+def _new_counts(series: Series, period: float | None, weekly: bool, notes: list[str]) -> Periods:
+    times, keep = series.times, np.isfinite(series.values)
+    stretches = [] if period else _find_stretches(series, times, series.values, notes)
+    begins = times - period if period else _period_begins(series, stretches)
+    for stretch in stretches:
+        begins = np.where(stretch.covers(times), np.maximum(times - WEEK, stretch.begin), begins)
+        keep &= ~stretch.skips(times)
+    tolerance = 1e-6 * (times[1:] - begins[1:])
+    gaps = times[1:][begins[1:] > times[:-1] + tolerance]
+    if gaps.size:
+        when = describe_times(gaps, series.kind)
+        notes.append(f"Rows are absent before {when}; those periods stay missing.")
+    periods = Periods(begins, times, series.values).only(keep)
+    if (periods.begins[1:] < periods.ends[:-1] - 1e-6 * (period or 1)).any():
+        notes.append(f"Periods of {period:g} overlap, so their errors are not independent.")
+    if weekly and _has_days(series):
+        periods = _whole_weeks(series, periods, _week_end(series, stretches), notes)
+    return periods
+
+
+def _period_begins(series: Series, stretches: list[WeeklyStretch]) -> Floats:
+    times = series.times
+    if series.kind == "month":
+        return times - [datetime.date.fromordinal(int(time)).day for time in times]
+    if series.kind in ("week", "year"):
+        return times - usual_period(series)
+    regular = np.ones(times.size, dtype=bool)
+    for stretch in stretches:
+        regular &= ~stretch.covers(times)
+    length = usual_spacing(times[regular])
+    previous = np.concatenate([[-np.inf], times[:-1]])
+    # Dates that are a month apart are 28 to 31 days apart.
+    longest = 31 if series.dated and 28 <= length <= 31 else length * (1 + 1e-6)
+    return np.where(times - previous <= longest, previous, times - length)
+
+
+def _whole_weeks(series: Series, periods: Periods, week_end: float, notes: list[str]) -> Periods:
+    weeks = sum_into_weeks(periods, week_end)
+    note = f"Summed the days into {counted(weeks.ends.size, 'whole week')}"
+    if series.dated:
+        note += f" that end on {datetime.date.fromordinal(int(week_end)):%A}"
+    touched = np.unique(np.ceil((periods.ends - week_end) / WEEK)).size
+    if touched > weeks.ends.size:
+        note += f", and left out {counted(touched - weeks.ends.size, 'week')} with days missing"
+    notes.append(note + ".")
+    return weeks
+
+
+def _running_totals(series: Series, weekly: bool, notes: list[str]) -> tuple[Floats, Floats]:
+    known = np.isfinite(series.values)
+    times, totals = series.times[known], series.values[known]
+    reached = np.maximum.accumulate(totals)
+    # A total of 1 that is corrected to 0 is a fall like any other.
+    unreported = (totals == 0) & (reached > 1)
+    if unreported.any():
+        when = describe_times(times[unreported], series.kind)
+        notes.append(f"The running total turns to zero at {when}; taken as not reported.")
+    times, totals = times[~unreported], totals[~unreported]
+    stretches = _find_stretches(series, times, np.diff(totals, prepend=np.nan), notes)
+    keep = np.ones(times.size, dtype=bool)
+    for stretch in stretches:
+        keep &= ~stretch.skips(times)
+    if weekly and _has_days(series):
+        keep &= (times - _week_end(series, stretches)) % WEEK == 0
+        notes.append("Took the running total on the last day of each week.")
+    return times[keep], totals[keep]
+
+
+def _find_stretches(
+    series: Series, times: Floats, added: Floats, notes: list[str]
+) -> list[WeeklyStretch]:
+    stretches = weekly_stretches(times, added) if series.kind in ("day", "number") else []
+    if stretches:
+        spans = ", ".join(
+            f"from {format_time(stretch.first, series.kind)} "
+            f"to {format_time(stretch.end, series.kind)}"
+            for stretch in stretches[:3]
+        )
+        more = f" and in {len(stretches) - 3} more stretches" if len(stretches) > 3 else ""
+        notes.append(
+            f"Reports are weekly {spans}{more}; each is taken for its whole week, "
+            "and the days between for no report."
+        )
+    return stretches
+
+
+def _has_days(series: Series) -> bool:
+    """Whether there are days to put into weeks; rows that are weeks already stay as they are."""
+    if series.kind in ("month", "year"):
+        raise InputError(
+            f"{quote(series.name)} has a row a {series.kind}, which cannot be summed into weeks. "
+            "Leave out `weekly`."
+        )
+    return bool((np.diff(series.times[np.isfinite(series.values)]) % WEEK != 0).any())
+
+
+def _week_end(series: Series, stretches: list[WeeklyStretch]) -> float:
+    """A day on which a week ends: that of the weekly reports, if the series has any."""
+    if stretches:
+        return max(stretches, key=lambda stretch: stretch.end - stretch.begin).first
+    return _A_SUNDAY if series.dated else series.times[0] - 1
+
+
+def _treat_negatives(
+    series: Series, counts: Counts, periods: Periods, count_noise: bool, notes: list[str]
+) -> Periods:
+    negative = periods.ends[periods.values < 0]
+    if not negative.size:
+        return periods
+    fault = "The count is negative" if counts == "new" else "The running total falls"
+    if not count_noise:
+        notes.append(f"{fault} at {describe_times(negative, series.kind)}; used as it stands.")
+        return periods
+    periods, left_out = absorb_negatives(periods)
+    merged = np.setdiff1d(negative, left_out)
+    if merged.size:
+        notes.append(
+            f"{fault} at {describe_times(merged, series.kind)}; merged with the fewest "
+            "adjoining periods that outweigh the correction, which keeps the sum."
+        )
+    if left_out.size:
+        notes.append(
+            f"{fault} at {describe_times(left_out, series.kind)} by more than up to "
+            f"{MOST_PERIODS_MERGED} adjoining periods outweigh; that period is left out."
+        )
+    return periods

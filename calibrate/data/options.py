@@ -1,0 +1,82 @@
+"""What a user can tell the reader: the keys under a study's [data], and the flags of that name."""
+
+import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from calibrate.data.series import Kind
+from calibrate.errors import InputError, suggest
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal[".", ","]
+WeekSystem = Literal["iso", "mmwr"]
+
+
+class ReadOptions(BaseModel):
+    """Which rows of a file to take, and how to read what the file leaves open."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", populate_by_name=True, coerce_numbers_to_str=True
+    )
+
+    time: str | None = None
+    region: str | None = None
+    where: dict[str, str] = {}
+    sum: bool = False
+    from_: datetime.date | int | float | str | None = Field(default=None, alias="from")
+    to: datetime.date | int | float | str | None = None
+    sheet: str | None = None
+    weekly: bool = False
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    weeks: WeekSystem | None = None
+    time_kind: Kind | None = None
+    region_column: str | None = None
+    missing: list[str] = []
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _split_conditions(cls, given: Any) -> Any:
+        if not isinstance(given, str | list | tuple):
+            return given
+        conditions: dict[str, str] = {}
+        for condition in [given] if isinstance(given, str) else given:
+            column, equals, value = (part.strip() for part in str(condition).partition("="))
+            if not equals or not column:
+                raise ValueError(f"write '{condition}' as COLUMN=VALUE")
+            if conditions.setdefault(column, value) != value:
+                raise ValueError(f"no row can hold two values of '{column}'; give one")
+        return conditions
+
+    @field_validator("from_", "to", mode="plain")
+    @classmethod
+    def _keep_time_as_given(cls, given: Any) -> Any:
+        # Pydantic would take the number 0 for 1 January 1970.
+        if isinstance(given, datetime.datetime):
+            return given.date()
+        if isinstance(given, bool) or not isinstance(
+            given, datetime.date | int | float | str | None
+        ):
+            raise ValueError("give a date or a number")
+        return given
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str | int | float) else given
+
+
+def checked_options(given: dict[str, Any]) -> ReadOptions:
+    """Options from keyword arguments, with an InputError for the first that is wrong."""
+    try:
+        return ReadOptions.model_validate(given)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        key = str(fault["loc"][0])
+        if fault["type"] == "extra_forbidden":
+            hint = suggest(key, ReadOptions.model_fields)
+            raise InputError(f"There is no reader option '{key}'. {hint}") from None
+        reason = fault["msg"].removeprefix("Value error, ")
+        raise InputError(f"Reader option '{key}': {reason}.") from None

@@ -1,0 +1,72 @@
+"""Names compared as people mean them, and the words that headers use in several languages."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_PLAIN_LETTERS = str.maketrans({"ı": "i", "ł": "l", "ø": "o", "đ": "d", "_": " ", "’": "'"})
+_CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])")
+
+
+def vocabulary(text: str) -> frozenset[str]:
+    """A set of folded words from a list with spaces between them; `_` joins a phrase."""
+    return frozenset(fold(word) for word in text.split())
+
+
+def fold(text: str) -> str:
+    """`text` without case, accents, underscores and surplus spaces."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKD", text)
+        text = "".join(c for c in text if unicodedata.category(c) not in ("Mn", "Cf"))
+    return " ".join(text.casefold().translate(_PLAIN_LETTERS).split())
+
+
+def words_of(header: str) -> set[str]:
+    """The folded words of a header such as `dateRep`, `New_cases` or `Country/Region`."""
+    return set(re.findall(r"[^\W\d]+", fold(_CAMEL_CASE.sub(" ", header))))
+
+
+def quote(text: str) -> str:
+    """A cell or a name for a message: short, on one line, with no control characters."""
+    shown = "".join(c if c.isprintable() else " " for c in text[:60])
+    return f"'{shown}…'" if len(text) > 60 else f"'{shown}'"
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    names = list(names)
+    shown = ", ".join(quote(name) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+DATE = vocabulary("date dates datum data fecha tarih tarihi dato datetime meldedatum дата")
+DAY = vocabulary("day days tag jour giorno día dag gün dzień")
+WEEK = vocabulary(
+    "week weeks wk epiweek yearweek isoweek woche kw meldewoche kalenderwoche semaine semana "
+    "settimana hafta vecka uge tydzień"
+)
+MONTH = vocabulary("month months yearmonth monat mois mes mese maand ay miesiąc")
+YEAR = vocabulary("year years yr jahr meldejahr année an año anno jaar yıl sene rok")
+TIME = vocabulary("time times t timestamp period zeit temps tiempo tempo tijd zaman dönem")
+ANY_TIME = DATE | DAY | WEEK | MONTH | YEAR | TIME
+
+TOTAL = vocabulary(
+    "total totals totale totaal totaux subtotal sum summe gesamt insgesamt toplam suma somme "
+    "razem всего итого all alle tous todos tutti overall ensemble"
+)
+
+COUNTRY = vocabulary(
+    "country countries countriesandterritories nation location entity land staat pays país "
+    "paese stato ülke iso geo"
+)
+PROVINCE = vocabulary(
+    "province state region regione provincia bundesland canton kanton ccaa comunidad estado uf "
+    "prefecture oblast il bölge area territory jurisdiction"
+)
+DISTRICT = vocabulary(
+    "county district admin city municipality town landkreis kreis département municipio comune "
+    "ilçe şehir subregion"
+)
