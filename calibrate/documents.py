@@ -1,0 +1,114 @@
+"""Reading the TOML files that users write, with errors that name the file, the key and a remedy."""
+
+import codecs
+import tomllib
+import typing
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import pydantic
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+from calibrate.errors import InputError, suggest
+
+FORMAT = 1
+MAX_BYTES = 2_000_000
+
+
+class Section(BaseModel):
+    """A table of a file: read-only, and with no key but its own."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+def _no_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("expected a number, not true or false")
+    return value
+
+
+def _formula(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError("expected a number, or an expression in quotes")
+    return str(value)
+
+
+Number = Annotated[float, BeforeValidator(_no_truth_value)]
+Formula = Annotated[str, BeforeValidator(_formula)]
+Schema = TypeVar("Schema", bound=BaseModel)
+
+
+def read_text(path: Path) -> str:
+    """The text of a study or model file, in any encoding that marks itself."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path}: is over {MAX_BYTES:,} bytes. Is it a data file? Use --data.")
+    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return content.decode("utf-16" if utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: is not UTF-8 text. Save it as UTF-8.") from None
+
+
+def parse_document(text: str, source: str) -> dict[str, Any]:
+    """The tables of a TOML text, once its `format` is one that this version reads."""
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{source}: is not valid TOML: {error}. Text and expressions stand in straight quotes, "
+            'and so does a key with Greek letters: "β" = "transmission rate".'
+        ) from None
+    check_format(document, source)
+    return document
+
+
+def check_format(document: Mapping[str, Any], source: str) -> None:
+    found = document.get("format")
+    if type(found) is int and found > FORMAT:
+        raise InputError(
+            f"{source}: has format {found}, and this version reads format {FORMAT}. "
+            "Upgrade calibrate."
+        )
+    if type(found) is not int or found != FORMAT:
+        raise InputError(f"{source}: format: must be {FORMAT}. Begin it with: format = {FORMAT}")
+
+
+def validate(schema: type[Schema], document: Mapping[str, Any], source: str) -> Schema:
+    """`document` as a `schema`, or an error about its first fault."""
+    try:
+        return schema.model_validate(document)
+    except pydantic.ValidationError as error:
+        # A misspelt key also leaves the right one missing; the spelling is the news.
+        fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    path = [str(part) for part in fault["loc"] if not str(part).startswith("<")]
+    place = f"{source}: {'.'.join(path)}" if path else source
+    if fault["type"] == "extra_forbidden":
+        raise InputError(f"{place}: unknown key. {suggest(path[-1], _keys(schema, path[:-1]))}")
+    if fault["type"] == "missing":
+        raise InputError(f"{place}: is missing. Add it.")
+    message = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    found = "" if isinstance(fault["input"], Mapping) else f" (found {fault['input']!r:.60})"
+    raise InputError(f"{place}: {message}{found}.")
+
+
+def _keys(schema: type[BaseModel], path: list[str]) -> list[str]:
+    """The keys of the table at `path`."""
+    for part in path:
+        if part in schema.model_fields:
+            schema = next(_tables(schema.model_fields[part].annotation), schema)
+    return [field.alias or name for name, field in schema.model_fields.items()]
+
+
+def _tables(annotation: Any) -> Iterator[type[BaseModel]]:
+    is_class = typing.get_origin(annotation) is None and isinstance(annotation, type)
+    if is_class and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from _tables(argument)

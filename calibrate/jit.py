@@ -1,0 +1,89 @@
+"""Compiling kernels with numba, and keeping the machine code between runs."""
+
+import contextlib
+import functools
+import getpass
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered for the vector units, but NaN and infinity must keep their meaning.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+_PACKAGE = Path(__file__).parent
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and cache it on disk with all that it calls."""
+    folder = _cache_folder()
+    users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(folder or "")  # type: ignore[attr-defined]
+    try:
+        compiled = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+    return cast(Function, compiled)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call. It may not allocate arrays.
+
+    That spares it numba's reference counting, which costs more than a small step's arithmetic.
+    """
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
+    return cast(Function, numba.njit(no_cfunc_wrapper=True, **options)(function))
+
+
+@functools.cache
+def _cache_folder() -> Path | None:
+    """The first writable cache folder, named after the kernels' source.
+
+    numba checks only a kernel's own file for changes, not the files of what it calls.
+    """
+    digest = hashlib.sha256()
+    for path in sorted([*_PACKAGE.glob("models/*.py"), *_PACKAGE.glob("solvers/**/*.py")]):
+        source = path.read_bytes()
+        if b"calibrate.jit" in source:
+            digest.update(source)
+    bases = [os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("calibrate")]
+    with contextlib.suppress(OSError, KeyError):
+        bases.append(str(Path(tempfile.gettempdir(), f"calibrate-{getpass.getuser()}")))
+    for base in filter(None, bases):
+        folder = Path(base, digest.hexdigest()[:16])
+        with contextlib.suppress(OSError):
+            Path(base).mkdir(mode=0o700, parents=True, exist_ok=True)
+            # Cached code is run, so it must not come from another user's folder.
+            if hasattr(os, "getuid") and Path(base).stat().st_uid != os.getuid():
+                continue
+            folder.mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+class _CompileNotice(event.Listener):
+    """Says once why nothing else is happening. A kernel loaded from the cache does not count."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].__module__.startswith("calibrate."):
+            self.said = True
+            logging.getLogger("calibrate").warning(
+                "Compiling the solver. This happens once on a machine, and takes under a minute."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing to say."""
+
+
+event.register("numba:compile", _CompileNotice())

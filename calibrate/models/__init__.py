@@ -1,0 +1,1 @@
+"""From expressions to models, and from models to tapes that compiled code can run."""

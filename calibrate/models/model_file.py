@@ -1,0 +1,171 @@
+"""A model file as a `Model`."""
+
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from pydantic import Field
+
+from calibrate import bundled
+from calibrate.documents import Formula, Section, parse_document, read_text, validate
+from calibrate.errors import InputError, suggest
+from calibrate.models.expression import ORDER, TIME, ZERO, Expr, symbol
+from calibrate.models.model import ORDER_MEANING, Flow, Model
+from calibrate.models.parser import RESERVED, is_name, parse
+
+MAX_STATES = 200
+MAX_PARAMETERS = 1000
+
+
+class _FlowEntry(Section):
+    source: str | None = Field(None, alias="from")
+    to: str | None = None
+    rate: Formula
+    infects: bool = False
+
+
+class _ModelFile(Section):
+    format: int
+    title: str = ""
+    states: list[str] = Field(min_length=1, max_length=MAX_STATES)
+    infected: list[str] = []
+    parameters: dict[str, str] = Field({}, max_length=MAX_PARAMETERS)
+    define: dict[str, Formula] = {}
+    flows: dict[str, _FlowEntry] = {}
+    equations: dict[str, Formula] = {}
+    new_infections: dict[str, Formula] = {}
+    disease_free: dict[str, Formula] = {}
+
+
+def model_path(name: str | Path, folder: Path = Path()) -> Path:
+    """The file of a bundled model, or of a path from `folder`."""
+    known = bundled.bundled_files(bundled.MODELS)
+    if name in known:
+        return known[str(name)]
+    if (folder / name).is_file():
+        return folder / name
+    raise InputError(
+        f"'{name}' is not a bundled model, and there is no file {folder / name}. "
+        f"{suggest(str(name), known)}"
+    )
+
+
+def load_model(name: str | Path, folder: Path = Path()) -> Model:
+    """A bundled model by name, or a model file by its path from `folder`."""
+    path = model_path(name, folder)
+    return model_from_text(read_text(path), path.stem, str(path))
+
+
+def model_from_text(text: str, name: str, source: str) -> Model:
+    """The model in the text of a model file. Errors name `source`."""
+    file = validate(_ModelFile, parse_document(text, source), source)
+    parameters = {**file.parameters, ORDER: file.parameters.get(ORDER, ORDER_MEANING)}
+    taken: list[str] = []
+    for key, group in ("states", file.states), ("parameters", file.parameters):
+        own = [each for each in group if (key, each) != ("parameters", ORDER)]
+        check_names(own, taken, f"{source}: {key}")
+        taken += own
+    check_names(file.define, taken, f"{source}: define")
+    check_names(file.flows, [], f"{source}: flows")
+    for key in "infected", "equations", "new_infections", "disease_free":
+        _check_states(getattr(file, key), file.states, f"{source}: {key}")
+
+    names = {each: symbol(each) for each in [*file.states, *parameters, TIME]}
+    for key, formula in file.define.items():
+        names[key] = parse(formula, names, f"{source}: define.{key}")
+    flows = _flows(file, names, source)
+    new_infections = _new_infections(file, flows, names, source)
+    constants = {key: node for key, node in names.items() if node.symbols.issubset(parameters)}
+    return Model(
+        name=name,
+        title=file.title or name,
+        states=tuple(file.states),
+        parameters=parameters,
+        rates=_rates(file, flows, names, source),
+        flows=flows,
+        definitions={key: names[key] for key in file.define},
+        infected=tuple(dict.fromkeys(file.infected)),
+        new_infections=new_infections,
+        disease_free={
+            state: parse(formula, constants, f"{source}: disease_free.{state}")
+            for state, formula in file.disease_free.items()
+        },
+        text=text,
+    )
+
+
+def check_names(names: Iterable[str], taken: Iterable[str], place: str) -> None:
+    """Refuse a name that an expression could not hold, or would take for something else."""
+    seen = set(taken)
+    for name in names:
+        if not is_name(name):
+            raise InputError(
+                f"{place}: '{name}' is not a name. Use letters, digits and _, a letter first."
+            )
+        if name in RESERVED:
+            raise InputError(f"{place}: '{name}' has a fixed meaning in expressions. Rename it.")
+        if name in seen:
+            raise InputError(f"{place}: the name '{name}' is used twice. Rename one of them.")
+        seen.add(name)
+
+
+def _check_states(names: Iterable[str | None], states: Collection[str], place: str) -> None:
+    for name in names:
+        if name is not None and name not in states:
+            raise InputError(f"{place}: '{name}' is not in `states`. {suggest(name, states)}")
+
+
+def _flows(file: _ModelFile, names: dict[str, Expr], source: str) -> dict[str, Flow]:
+    flows = {}
+    for key, entry in file.flows.items():
+        place = f"{source}: flows.{key}"
+        _check_states([entry.source], file.states, f"{place}.from")
+        _check_states([entry.to], file.states, f"{place}.to")
+        if entry.source == entry.to:
+            raise InputError(f"{place}: moves no one. Give it a `from`, a different `to`, or both.")
+        flows[key] = Flow(entry.source, entry.to, parse(entry.rate, names, f"{place}.rate"))
+    return flows
+
+
+def _rates(
+    file: _ModelFile, flows: dict[str, Flow], names: dict[str, Expr], source: str
+) -> tuple[Expr, ...]:
+    if bool(file.flows) == bool(file.equations):
+        raise InputError(f"{source}: needs either [flows] or [equations]. Give exactly one.")
+    rates = {
+        state: parse(formula, names, f"{source}: equations.{state}")
+        for state, formula in file.equations.items()
+    }
+    for flow in flows.values():
+        if flow.source:
+            rates[flow.source] = rates.get(flow.source, ZERO) - flow.rate
+        if flow.target:
+            rates[flow.target] = rates.get(flow.target, ZERO) + flow.rate
+    for state in file.states:
+        if state not in rates and file.equations:
+            raise InputError(f"{source}: equations.{state}: is missing. Write 0 if it is constant.")
+    return tuple(rates.get(state, ZERO) for state in file.states)
+
+
+def _new_infections(
+    file: _ModelFile, flows: dict[str, Flow], names: dict[str, Expr], source: str
+) -> dict[str, Expr]:
+    terms = [
+        (f"{source}: flows.{key}", flow.target, flow.rate)
+        for key, flow in flows.items()
+        if file.flows[key].infects
+    ]
+    if terms and file.new_infections:
+        raise InputError(f"{source}: new_infections: repeats `infects = true`. Keep one of them.")
+    for state, formula in file.new_infections.items():
+        place = f"{source}: new_infections.{state}"
+        if not file.infected:
+            raise InputError(f"{place}: needs `infected`, the list of all infected states. Add it.")
+        terms.append((place, state, parse(formula, names, place)))
+    if not file.infected:
+        return {}
+    new: dict[str, Expr] = {}
+    for place, target, rate in terms:
+        if target is None or target not in file.infected:
+            raise InputError(f"{place}: new infections must enter a state listed in `infected`.")
+        new[target] = new.get(target, ZERO) + rate
+    return new

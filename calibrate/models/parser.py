@@ -1,0 +1,189 @@
+"""The user's text as an expression. It is read token by token and never run."""
+
+import functools
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import NoReturn
+
+from calibrate.errors import InputError, suggest
+from calibrate.models.expression import ORDER, TIME, Expr, Op, apply, number
+
+MAX_LENGTH = 20_000
+MAX_NESTING = 60
+
+_FUNCTIONS = {
+    "exp": Op.EXP,
+    "log": Op.LOG,
+    "sqrt": Op.SQRT,
+    "sin": Op.SIN,
+    "cos": Op.COS,
+    "abs": Op.ABS,
+    "min": Op.MIN,
+    "max": Op.MAX,
+}
+RESERVED = frozenset({*_FUNCTIONS, "pi", TIME, ORDER})
+_SUMS = {"+": Op.ADD, "-": Op.SUB}
+_PRODUCTS = {"*": Op.MUL, "/": Op.DIV}
+_NAME = re.compile(r"[^\W\d]\w*")
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<name>{_NAME.pattern}|`[^`]+`)|(?P<sign>\*\*|\S)"
+)
+# The signs that come along when a formula is copied from a paper.
+_TYPESET = {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "^": "**"}
+
+
+def is_name(text: str) -> bool:
+    return _NAME.fullmatch(text) is not None
+
+
+def parse(
+    text: str | float,
+    names: Mapping[str, Expr] | Callable[[str], Expr],
+    place: str,
+    integrals: Mapping[str, Mapping[str, Expr]] | None = None,
+) -> Expr:
+    """Read `text`, in which `names` may be used. An error begins with `place`.
+
+    `integrals` holds what `total(FLOW)` and its like stand for, by function and flow.
+    """
+    return _Parser(str(text), names, place, integrals or {}).whole()
+
+
+class _Parser:
+    """Recursive descent, with Python's precedence."""
+
+    def __init__(
+        self,
+        text: str,
+        names: Mapping[str, Expr] | Callable[[str], Expr],
+        place: str,
+        integrals: Mapping[str, Mapping[str, Expr]],
+    ) -> None:
+        self.text, self.names, self.place, self.integrals = text, names, place, integrals
+        if len(text) > MAX_LENGTH:
+            self.fail(f"it is longer than {MAX_LENGTH:,} characters", "Split it under [define].")
+        self.tokens = list(_TOKEN.finditer(text))[::-1]
+        self.depth = 0
+
+    def fail(self, problem: str, remedy: str) -> NoReturn:
+        shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
+        raise InputError(f'{self.place}: {problem} in "{shown}". {remedy}')
+
+    def peek(self) -> str:
+        token = self.tokens[-1].group() if self.tokens else ""
+        return _TYPESET.get(token, token)
+
+    def take(self) -> str:
+        token = self.peek()
+        self.tokens.pop()
+        return token
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        if not self.tokens:
+            self.fail(f"{wanted} is missing at the end", "Complete the expression.")
+        token = self.tokens[-1]
+        where = f"at character {token.start() + 1}"
+        if token.lastgroup != "sign" or token.group() == "(":
+            remedy = "Write a product with *, and a state without (t)."
+            self.fail(f"an operator is missing before '{token.group()[:40]}' {where}", remedy)
+        remedy = f"Expected {wanted}; expressions have + - * / ** ^, round brackets and 0.5 for ½."
+        self.fail(f"unexpected {token.group()!r} {where}", remedy)
+
+    def close(self) -> None:
+        if self.peek() != ")":
+            self.unexpected("')'")
+        self.take()
+
+    def finite(self, node: Expr) -> Expr:
+        if not math.isfinite(node.value):
+            self.fail("a number is too large or undefined", "Correct the arithmetic.")
+        return node
+
+    def whole(self) -> Expr:
+        node = self.sum()
+        if self.tokens:
+            self.unexpected("an operator")
+        return node
+
+    def sum(self) -> Expr:
+        node = self.product()
+        while self.peek() in _SUMS:
+            node = self.finite(apply(_SUMS[self.take()], node, self.product()))
+        return node
+
+    def product(self) -> Expr:
+        node = self.factor()
+        while self.peek() in _PRODUCTS:
+            node = self.finite(apply(_PRODUCTS[self.take()], node, self.factor()))
+        return node
+
+    def factor(self) -> Expr:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            self.fail(f"it nests deeper than {MAX_NESTING} levels", "Split it under [define].")
+        if self.peek() in _SUMS:
+            node = -self.factor() if self.take() == "-" else self.factor()
+        else:
+            node = self.atom()
+            if self.peek() == "**":
+                self.take()
+                node = self.finite(node ** self.factor())
+        self.depth -= 1
+        return node
+
+    def atom(self) -> Expr:
+        kind = self.tokens[-1].lastgroup if self.tokens else None
+        if kind == "number":
+            return self.finite(number(float(self.take())))
+        if kind == "name":
+            name = self.take()
+            return self.call(name) if self.peek() == "(" else self.lookup(name.strip("`"))
+        if self.peek() != "(":
+            self.unexpected("a number or a name")
+        self.take()
+        node = self.sum()
+        self.close()
+        return node
+
+    def lookup(self, name: str) -> Expr:
+        if callable(self.names):
+            return self.names(name)
+        if name == "pi":
+            return number(math.pi)
+        if name not in self.names:
+            self.fail(f"unknown symbol '{name[:40]}'", suggest(name, self.names))
+        return self.names[name]
+
+    def call(self, name: str) -> Expr:
+        if name not in _FUNCTIONS and name not in self.integrals:
+            if not callable(self.names) and name in self.names:
+                self.unexpected("an operator")
+            remedy = suggest(name, [*_FUNCTIONS, *self.integrals])
+            self.fail(f"unknown function '{name[:40]}'", remedy)
+        self.take()
+        node = self.integral(name) if name in self.integrals else self.function(name)
+        self.close()
+        return node
+
+    def integral(self, name: str) -> Expr:
+        flows = self.integrals[name]
+        if self.peek() not in flows:
+            remedy = suggest(self.peek(), flows) if flows else "Give the model [flows]."
+            self.fail(f"{name}() takes the name of a flow, not '{self.peek()[:40]}',", remedy)
+        return flows[self.take()]
+
+    def function(self, name: str) -> Expr:
+        op = _FUNCTIONS[name]
+        args = [self.sum()]
+        while self.peek() == ",":
+            self.take()
+            args.append(self.sum())
+        if op in (Op.MIN, Op.MAX):
+            if len(args) < 2:
+                self.fail(f"{name}() has one argument", "Give it two or more.")
+            return functools.reduce(lambda a, b: apply(op, a, b), args)
+        if len(args) > 1:
+            self.fail(f"{name}() has {len(args)} arguments", "Give it one.")
+        return self.finite(apply(op, args[0]))

@@ -1,0 +1,1 @@
+"""Solvers of the Caputo equation D y = f(t, y). They see arrays, and know no disease."""

@@ -1,0 +1,84 @@
+"""Step control: the error of a step, the length of the next, and the guess that starts it."""
+
+import math
+from typing import NamedTuple
+
+from calibrate.arrays import Floats
+from calibrate.jit import inner
+from calibrate.solvers.collocation.radau import BASIS, FRACTIONAL, NODES, ORDINARY, STAGES
+from calibrate.solvers.collocation.stages import Stages
+
+# An error in a rate that is 1 where a step begins and 0 at its nodes has an ordinary integral of
+# at most about this. Its integral of order alpha is near this to the power alpha.
+_DEFECT_TO_ERROR = 0.025
+
+
+class Control(NamedTuple):
+    mesh: Floats  # points to step on, from 0 to the end
+    hold: bool  # try each interval of `mesh` whole, and split it only where that fails
+    tolerance: float  # of a step's error, relative to each row's present size
+    accuracy: float  # of the kernel and of Newton's method
+    floors: Floats  # for each row, the size below which it counts as nothing
+    longest_step: float
+    max_steps: int
+
+
+@inner
+def step_error(
+    work: Stages,
+    control: Control,
+    rates_before: Floats,
+    n_fractional: int,
+    alpha: float,
+    step: float,
+    distance: float,
+) -> float:
+    """The step's error in units of the tolerance, or infinity where a value is not finite.
+
+    The rates' polynomial is not made to match the rate where the step begins, so the mismatch
+    there measures its error. What is left of it fades over the `distance` to the next output.
+    """
+    worst, span = 0.0, step**alpha
+    fractional = _DEFECT_TO_ERROR**alpha * span * min(1.0, step / distance) ** (1 - alpha)
+    for row in range(len(rates_before)):
+        kind = FRACTIONAL if row < n_fractional else ORDINARY
+        mismatch, end, fastest = -rates_before[row], work.past[row, 0, STAGES - 1], 0.0
+        for j in range(STAGES):
+            rate = work.rates[row, 0, j]
+            mismatch += BASIS[0, j] * rate
+            end += work.weights[kind, STAGES - 1, j] * rate
+            fastest = max(fastest, abs(rate))
+        if not math.isfinite(mismatch + end):
+            return math.inf
+        size = abs(end) + fastest * (span if kind == FRACTIONAL else step) + control.floors[row]
+        error = abs(mismatch) * (fractional if kind == FRACTIONAL else _DEFECT_TO_ERROR * step)
+        worst = max(worst, error / size)
+    return worst / control.tolerance
+
+
+@inner
+def step_factor(error: float, alpha: float, is_first: bool) -> float:
+    """By how much to lengthen a step that had this error."""
+    if not math.isfinite(error):
+        return 0.1 if is_first else 0.35
+    if is_first and alpha < 1 and error > 1:
+        # The solution begins like t^alpha, so the first step's error falls only slowly with it.
+        return max(1e-3, 0.7 * error ** (-1 / (1 + alpha)))
+    return min(5.0, max(0.2, 0.8 * max(error, 1e-12) ** (-1 / (STAGES + alpha))))
+
+
+@inner
+def guess_stages(work: Stages, before: Floats, ratio: float) -> None:
+    """Start Newton's method from the stages `before`, of a step 1 / `ratio` as long."""
+    last = STAGES - 1
+    for i in range(STAGES):
+        place = 1 + NODES[i] * ratio
+        for state in range(len(before)):
+            work.registers[1 + state, i] = before[state, last]
+        # A polynomial cannot be trusted far from its nodes.
+        for j in range(last if ratio < 2.5 else 0):
+            weight = 0.0
+            for power in range(last, -1, -1):
+                weight = weight * place + BASIS[power, j]
+            for state in range(len(before)):
+                work.registers[1 + state, i] += weight * (before[state, j] - before[state, last])

@@ -1,0 +1,124 @@
+"""Solving a system by collocation: once to a step tolerance, or to a checked accuracy."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import digamma
+
+from calibrate.arrays import Floats
+from calibrate.errors import ComputationError
+from calibrate.solvers.collocation import march as kernel
+from calibrate.solvers.collocation.control import Control
+from calibrate.solvers.system import System
+
+MAX_STEPS = 200_000
+TIGHTEST = 1e-13
+# A held mesh is left alone until a step's error is this many times the tolerance.
+_SLACK = 100.0
+
+_FAILURES = {
+    kernel.UNDEFINED_AT_START: "an initial value or a rate is not a finite number at t = 0. "
+    "Look for a division by zero, or a logarithm or power of a negative number",
+    kernel.STEP_VANISHED: "the solution blows up, jumps or stops being defined near t = {time:.6g}. "
+    "Check the signs of the rates and the sizes of the parameters",
+    kernel.OUT_OF_STEPS: "{steps:,} steps reached only t = {time:.6g}: the solution grows without "
+    "limit or swings very fast. Check the rates, or ask for a shorter time",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    values: Floats  # [time, row, column]: column 0 is the solution, the others its sensitivities
+    mesh: Floats  # the points stepped on
+    peaks: Floats  # each row's largest size on the mesh
+    failure: str | None  # when and why the solver stopped short
+
+    def checked(self) -> "Solution":
+        if self.failure:
+            raise ComputationError(f"The model cannot be solved: {self.failure}.")
+        return self
+
+
+def solve(
+    system: System,
+    parameters: Floats,
+    times: Floats,
+    tolerance: float,
+    *,
+    sensitivities: bool = False,
+    mesh: Floats | None = None,
+    floors: Floats | None = None,
+    max_steps: int = MAX_STEPS,
+    may_split: bool = True,
+) -> Solution:
+    """One solve, with output at the ascending `times`. It reports a failure, and does not raise.
+
+    Steps are chosen so that each adds about `tolerance` to the error, relative to the rows' sizes
+    or their `floors`. A given `mesh` is held instead: a step of it is split only where Newton's
+    method fails or, with `may_split`, where it is far too long.
+    """
+    alpha = system.order(parameters)
+    initial = system.initial(parameters, sensitivities)
+    hold = mesh is not None
+    if mesh is None:
+        end = float(times[-1]) if times[-1] > 0 else 1e-30
+        mesh = np.array([0.0, *(time for time in system.kinks if 0 < time < end), end])
+    equation = kernel.Equation(
+        parameters,
+        initial,
+        system.n_fractional,
+        alpha,
+        float(digamma(alpha + 1)) if sensitivities else 0.0,
+        system.alpha_column if sensitivities else 0,
+    )
+    control = Control(
+        mesh,
+        hold,
+        tolerance * (1.0 if not hold else _SLACK if may_split else math.inf),
+        max(tolerance / 30, TIGHTEST / 10),
+        _floors(initial[:, 0]) if floors is None else floors,
+        # A long step could pass over a short pulse in the rates and never see it.
+        float(mesh[-1]) / (1 if hold else 200 if system.forced else 4),
+        max_steps + len(mesh),
+    )
+    status, values, points, peaks = kernel.march(system.rates, equation, control, times)
+    if status == kernel.DONE:
+        return Solution(values, points, peaks, None)
+    failure = _FAILURES[status].format(time=points[-1], steps=len(points) - 1)
+    return Solution(values, points, peaks, failure)
+
+
+def _floors(initial: Floats) -> Floats:
+    """Well below the smallest initial value, which may grow, yet above each row's own rounding."""
+    sizes = [abs(value) for value in initial.tolist()]
+    floor = 1e-2 * min((size for size in sizes if size > 0), default=1.0)
+    return np.array([max(floor, 1e-4 * size) for size in sizes])
+
+
+def solve_checked(
+    system: System, parameters: Floats, times: Floats, rtol: float, *, sensitivities: bool = False
+) -> Solution:
+    """A solution within `rtol` of each row's maximum, or a `ComputationError`.
+
+    A step's error says little about how an epidemic amplifies it, so the solve is repeated, each
+    time to a tighter tolerance, until two in a row agree.
+    """
+    tolerance = min(rtol, 1e-4)
+    coarse = solve(system, parameters, times, tolerance).checked()
+    floors = _floors(system.initial(parameters, False)[:, 0])
+    while tolerance > TIGHTEST:
+        tolerance /= 20
+        floors = np.where(coarse.peaks > 0, np.minimum(floors, 1e-2 * coarse.peaks), floors)
+        fine = solve(
+            system, parameters, times, tolerance, sensitivities=sensitivities, floors=floors
+        ).checked()
+        values = fine.values[:, :, 0]
+        scale = np.maximum(np.abs(values).max(axis=0), 1e-2 * fine.peaks)
+        if (np.abs(values - coarse.values[:, :, 0]) <= rtol * scale).all():
+            return fine
+        coarse, floors = fine, floors / 20
+    raise ComputationError(
+        f"The model cannot be solved to rtol = {rtol:g}: it amplifies even rounding errors past "
+        "that. Ask for a larger rtol or a shorter time."
+    )

@@ -1,0 +1,74 @@
+"""An initial-value problem, compiled for the kernels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibrate.arrays import Floats
+from calibrate.models.expression import ORDER, ZERO, Expr, symbols_of
+from calibrate.models.interpreter import observe
+from calibrate.models.tape import Tape, compile_tape
+
+_START = np.zeros(1)
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """D y = f(t, y), and integrals along its solution, with derivatives by some parameters.
+
+    `rows` names the solution's rows. The states that some rate depends on come first, since only
+    they need Newton's method, and the ordinary integrals come last.
+    """
+
+    rows: tuple[str, ...]
+    n_fractional: int
+    parameters: tuple[str, ...]
+    free: tuple[str, ...]
+    rates: Tape
+    start: Tape  # the initial values
+    kinks: tuple[float, ...]  # times at which the rates are known not to be smooth
+    forced: bool  # the rates depend on time in a way that `kinks` does not describe
+
+    @property
+    def alpha_column(self) -> int:
+        """The column of a solution that holds its derivative by alpha, or 0 if there is none."""
+        return 1 + self.free.index(ORDER) if ORDER in self.free else 0
+
+    def order(self, parameters: Floats) -> float:
+        return float(parameters[self.parameters.index(ORDER)])
+
+    def initial(self, parameters: Floats, sensitivities: bool) -> Floats:
+        """[row, column]: the initial values, then their derivatives by the free parameters."""
+        width = 1 + len(self.free) * sensitivities
+        return observe(self.start, parameters, _START, np.empty((1, 0, width)))[0]
+
+
+def compile_system(
+    rates: Mapping[str, Expr],
+    initial: Mapping[str, Expr],
+    parameters: Sequence[str],
+    *,
+    free: Sequence[str] = (),
+    totals: Mapping[str, Expr] | None = None,
+    kinks: Sequence[float] = (),
+    forced: bool = False,
+) -> System:
+    """The system with these `rates` by state, and with the ordinary integrals of `totals`.
+
+    `parameters` must hold the order. A state that `initial` leaves out starts at 0.
+    """
+    integrands = {**rates, **(totals or {})}
+    needed = symbols_of(integrands.values())
+    coupled = [state for state in rates if state in needed]
+    rows = (*coupled, *(name for name in integrands if name not in coupled))
+    return System(
+        rows=rows,
+        n_fractional=len(rates),
+        parameters=tuple(parameters),
+        free=tuple(free),
+        rates=compile_tape([integrands[name] for name in rows], coupled, parameters, free),
+        start=compile_tape([initial.get(name, ZERO) for name in rows], [], parameters, free),
+        kinks=tuple(sorted(set(kinks))),
+        forced=forced,
+    )
