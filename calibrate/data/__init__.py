@@ -1,11 +1,14 @@
 """A user's file as a Series, and a Series as the observations that are fitted."""
 
+from calibrate.data.calendars import parse_time
 from calibrate.data.counts import guess_counts, looks_cumulative, usual_period
 from calibrate.data.datasets import dataset_path, load_dataset
 from calibrate.data.observations import Observations, observe
 from calibrate.data.options import ReadOptions
-from calibrate.data.reader import Table, parse_time, read_table, select_series
+from calibrate.data.selection import list_regions, read_series, region_value, select_series
 from calibrate.data.series import Counts, Kind, Series, format_time
+from calibrate.data.sources import read_table
+from calibrate.data.table import Table
 
 __all__ = [
     "Counts",
@@ -17,11 +20,14 @@ __all__ = [
     "dataset_path",
     "format_time",
     "guess_counts",
+    "list_regions",
     "load_dataset",
     "looks_cumulative",
     "observe",
     "parse_time",
+    "read_series",
     "read_table",
+    "region_value",
     "select_series",
     "usual_period",
 ]

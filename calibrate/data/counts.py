@@ -76,6 +76,22 @@ def _rises(values: Floats, tolerated_fall: float) -> bool:
     return bool(seldom and known[-1] >= 0.5 * known.max() and known[-1] > known[0])
 
 
+def stop_of_counting(values: Floats, name: str) -> int | None:
+    """Where a running total turns to zero for good, as an index; None if it does not."""
+    counted = np.flatnonzero(np.nan_to_num(values))
+    if not counted.size:
+        return None
+    before, zeros = values[: counted[-1] + 1], np.flatnonzero(values[counted[-1] :] == 0)
+    said = counts_in_name(name)
+    if not zeros.size or said in ("new", "level") or before[-1] <= 1:
+        return None
+    # A few new counts may rise and then be zero, so a name that says nothing needs more evidence.
+    fewest = 2 if said == "cumulative" else 3 if zeros.size > 1 else 8
+    if counted.size < fewest or not is_running_total(np.append(0, before), fewest):
+        return None
+    return int(counted[-1] + zeros[0])
+
+
 def usual_period(series: Series) -> float:
     """The length of one reporting period in model time. For months it is that of the first."""
     if series.kind == "week":

@@ -1,11 +1,13 @@
 """The case series that ship with the package."""
 
 from pathlib import Path
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from calibrate.bundled import DATASETS, bundled_files
 from calibrate.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def dataset_path(name: str) -> Path:
@@ -16,8 +18,10 @@ def dataset_path(name: str) -> Path:
     return known[name]
 
 
-def load_dataset(name: str) -> pd.DataFrame:
+def load_dataset(name: str) -> "pd.DataFrame":
     """A bundled series: `hbv_usa`, `covid_turkiye`, `covid_world` or `covid_iraq`."""
+    import pandas as pd
+
     frame = pd.read_csv(dataset_path(name))
     if "date" in frame:
         frame["date"] = pd.to_datetime(frame["date"], format="ISO8601")

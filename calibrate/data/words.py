@@ -4,7 +4,13 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+# In these, the names of months, weekdays and countries are understood.
+LANGUAGES = re.findall(r"\w+", "en tr de de_AT fr es it pt nl pl cs ro hu sv da nb fi el ru uk")
+
 _PLAIN_LETTERS = str.maketrans({"ı": "i", "ł": "l", "ø": "o", "đ": "d", "_": " ", "’": "'"})
+_FOOTNOTE_MARKS = re.compile(
+    r"(?:\s?(?:[*†‡§⁰¹²³⁴-⁹ᵃᵇᶜᵈᵉ⁽⁾]|\[[\w ]{1,8}\])|(?<=\S)\s?\((?:[a-zA-Z*]|\d)\)){1,6}$"
+)
 _CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])")
 
 
@@ -19,6 +25,16 @@ def fold(text: str) -> str:
         text = unicodedata.normalize("NFKD", text)
         text = "".join(c for c in text if unicodedata.category(c) not in ("Mn", "Cf"))
     return " ".join(text.casefold().translate(_PLAIN_LETTERS).split())
+
+
+def strip_marks(text: str) -> str:
+    """`text` without footnote marks at its end: stars, daggers, superscripts, [1] or (a)."""
+    return _FOOTNOTE_MARKS.sub("", text) if len(text) < 200 else text
+
+
+def squeeze(name: str) -> str:
+    """The key under which a column's name is looked up."""
+    return fold(name).replace(" ", "")
 
 
 def words_of(header: str) -> set[str]:
@@ -52,11 +68,33 @@ MONTH = vocabulary("month months yearmonth monat mois mes mese maand ay miesiąc
 YEAR = vocabulary("year years yr jahr meldejahr année an año anno jaar yıl sene rok")
 TIME = vocabulary("time times t timestamp period zeit temps tiempo tempo tijd zaman dönem")
 ANY_TIME = DATE | DAY | WEEK | MONTH | YEAR | TIME
+_TIME_QUALIFIERS = vocabulary(
+    "of the de du del der number no nr num n index epi epidemiological iso mmwr calendar "
+    "report reported reporting rep onset since start end ending in d"
+)
+
+
+def names_a_time(header: str) -> bool:
+    """True of `Date`, `week no.` or `MMWR Year`, but not of `cases per day`."""
+    words = words_of(header)
+    return bool(words & ANY_TIME) and words <= ANY_TIME | _TIME_QUALIFIERS
+
 
 TOTAL = vocabulary(
     "total totals totale totaal totaux subtotal sum summe gesamt insgesamt toplam suma somme "
     "razem всего итого all alle tous todos tutti overall ensemble"
 )
+
+_TOTAL_QUALIFIERS = vocabulary(
+    "grand general genel ages age groups sexes regions states provinces countries cases"
+)
+
+
+def names_a_total(label: str) -> bool:
+    """True of `Total`, `Grand total:` or `All ages`."""
+    words = words_of(label)
+    return bool(words & TOTAL) and words <= TOTAL | _TOTAL_QUALIFIERS
+
 
 COUNTRY = vocabulary(
     "country countries countriesandterritories nation location entity land staat pays país "

@@ -1,0 +1,160 @@
+"""Days, weeks and months as day numbers, and the conventions that a file leaves unsaid."""
+
+import datetime
+import math
+import re
+from collections.abc import Callable
+
+import numpy as np
+from epiweeks import Week
+
+from calibrate.data.cells import read_number
+from calibrate.data.dates import Stamp, is_year, read_stamp
+from calibrate.data.options import DateOrder, WeekSystem
+from calibrate.data.series import DATED_KINDS, Kind, format_time, month_end
+from calibrate.data.words import fold, quote
+from calibrate.errors import InputError
+
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_WEEK_NAMES = {"iso": "ISO weeks, which end on Sunday", "mmwr": "MMWR weeks, which end on Saturday"}
+_SIGNS_OF_CDC = re.compile(r"mmwr|\b(?:us )?cdc\b|fluview|ilinet|ilitotal|weighted ili|region type")
+_SIGNS_OF_EPI_WEEKS = re.compile(r"\bepi ?week|semana epidemiologica")
+
+
+def _full_year(year: int) -> int:
+    """Two digits as POSIX reads them: 69 is 1969, and 68 is 2068."""
+    return year if year >= 100 else year + (1900 if year >= 69 else 2000)
+
+
+def day_number(year: int, month: int, day: int) -> float:
+    """`date.toordinal()`, or NaN if there is no such day. So too for months and weeks."""
+    try:
+        date = datetime.date(_full_year(year), month, day)
+    except ValueError:
+        return math.nan
+    return date.toordinal() if is_year(date.year) else math.nan
+
+
+def month_last_day(year: int, month: int) -> float:
+    return month_end(_full_year(year), month).toordinal() if 1 <= month <= 12 else math.nan
+
+
+def week_last_day(year: int, week: int, system: WeekSystem) -> float:
+    try:
+        return Week(year, week, "cdc" if system == "mmwr" else "iso").enddate().toordinal()
+    except ValueError:
+        return math.nan
+
+
+def in_order(stamp: Stamp, order: DateOrder) -> tuple[int, ...]:
+    """Year, month and day of three numbers that are written in `order`."""
+    return tuple(stamp.numbers[order.index(part)] for part in "ymd")
+
+
+def date_order(
+    stamps: dict[int, Stamp], refuse: Callable[[int, str], InputError], notes: list[str]
+) -> DateOrder:
+    """The one order of day, month and year that a column's dates allow."""
+    codes = list(stamps)
+    orders: list[DateOrder] = ["dmy", "mdy", "ymd"]
+    days = {o: np.array([day_number(*in_order(s, o)) for s in stamps.values()]) for o in orders}
+    valid = {order: np.isfinite(days[order]) for order in orders}
+    rivals = [order for order in orders[:2] if valid[order][valid["dmy"] | valid["mdy"]].all()]
+    # Nearly any dd/mm/yy can be read year first too, but then its days lie years apart.
+    if valid["ymd"].all() and all(_spread(days["ymd"]) < _spread(days[o]) for o in rivals):
+        rivals.append("ymd")
+    if not rivals:
+        usual, other = sorted(orders[:2], key=lambda order: -valid[order].sum())
+        raise refuse(
+            codes[np.argmax(valid[other] & ~valid[usual])],
+            f"has the {_ORDER_NAMES[other]}, but other dates in the column have the "
+            f"{_ORDER_NAMES[usual]}. Write them all in one way, best as 2021-04-03.",
+        )
+    if rivals == ["dmy", "mdy"] and all(stamp.form == "dotted" for stamp in stamps.values()):
+        notes.append("Read dates with dots as day.month.year (--date-order says otherwise).")
+        return "dmy"
+    first, last = days[rivals[0]], days[rivals[-1]]
+    differing = np.flatnonzero(np.isfinite(first + last) & (first != last))
+    if differing.size:
+        readings = [(format_time(days[o][differing[0]], "day"), o) for o in rivals]
+        raise refuse(
+            codes[differing[0]],
+            "is ambiguous, and no other date settles the order of day and month. Give "
+            + " or ".join(f"--date-order {order} (for {date})" for date, order in readings)
+            + ".",
+        )
+    return rivals[0]
+
+
+def _spread(days: np.ndarray) -> float:
+    known = days[np.isfinite(days)]
+    return float(np.ptp(known)) if known.size else math.inf
+
+
+def week_system(
+    weeks: list[tuple[int, ...]], header: str, context: str, notes: list[str]
+) -> WeekSystem:
+    """ISO or MMWR: by the years that have a week 53, else by the words of the file, else ISO."""
+    systems: list[WeekSystem] = ["iso", "mmwr"]
+    long_years = {year for year, week in weeks if week == 53}
+    possible = [s for s in systems if all(week_last_day(y, 53, s) > 0 for y in long_years)]
+    system: WeekSystem
+    if len(possible) == 1:
+        system, reason = possible[0], "only they have a week 53 where the file has"
+    elif re.search(r"\biso", fold(header)):
+        system, reason = "iso", "the header says so"
+    elif _SIGNS_OF_CDC.search(fold(context)) or _SIGNS_OF_EPI_WEEKS.search(fold(header)):
+        system, reason = "mmwr", "the file's headings are those of the CDC's calendar"
+    else:
+        system, reason = "iso", "nothing points to the CDC's calendar"
+    other = "iso" if system == "mmwr" else "mmwr"
+    notes.append(f"Read {_WEEK_NAMES[system]}, as {reason} (--weeks {other} says otherwise).")
+    return system
+
+
+def parse_time(value: str | datetime.date | float, kind: Kind) -> float:
+    """A time that the user gives, on the axis of a series. A month or a week is its last day."""
+    return time_span(value, kind)[1]
+
+
+def time_span(
+    value: str | datetime.date | float,
+    kind: Kind,
+    order: DateOrder | None = None,
+    weeks: WeekSystem = "iso",
+) -> tuple[float, float]:
+    """The first and the last time that `value` covers: 2020-03 runs from the 1st to the 31st."""
+    text = value.isoformat()[:10] if isinstance(value, datetime.date) else str(value).strip()
+    number = read_number(text).point
+    if kind in DATED_KINDS:
+        first, last = _dated_span(text, number, kind, order, weeks)
+        example = "a date such as 2020-03-01"
+    else:
+        first = last = number
+        example = "a year such as 1990" if kind == "year" else "a number, as the file's times are"
+    if math.isnan(first + last):
+        raise InputError(f"{quote(text)} is not a time of this series. Give {example}.")
+    return float(first), float(last)
+
+
+def _dated_span(
+    text: str, number: float, kind: Kind, order: DateOrder | None, weeks: WeekSystem
+) -> tuple[float, float]:
+    if is_year(number):
+        return day_number(int(number), 1, 1), day_number(int(number), 12, 31)
+    stamp = read_stamp(re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text))
+    if stamp is None or stamp.form == "short":
+        return math.nan, math.nan
+    if stamp.form == "week" or (stamp.form == "part" and kind == "week"):
+        last = week_last_day(stamp.numbers[0], stamp.numbers[1], weeks)
+        return last - 6, last
+    if stamp.form in ("month", "part"):
+        year, month = stamp.numbers
+        return day_number(year, month, 1), month_last_day(year, month)
+    if stamp.form == "day":
+        return (day_number(*stamp.numbers),) * 2
+
+    def refuse(_: int, __: str) -> InputError:
+        return InputError(f"{quote(text)} is ambiguous. Write it year first, as 2021-04-03.")
+
+    return (day_number(*in_order(stamp, order or date_order({0: stamp}, refuse, []))),) * 2

@@ -1,0 +1,97 @@
+"""Countries by any of their names or codes, and names that stand for groups of countries."""
+
+import re
+from functools import cache
+
+from calibrate.data.words import LANGUAGES, fold, names_a_total, strip_marks
+
+# Names that publishers use and that neither ISO 3166 nor CLDR lists.
+_OTHER_NAMES = {
+    "BN": "Brunei",
+    "BQ": "Bonaire, Saint Eustatius and Saba",
+    "CD": "Congo (Kinshasa); Democratic Republic of Congo; DR Congo; DRC; Zaire",
+    "CG": "Congo (Brazzaville)",
+    "CI": "Ivory Coast",
+    "CN": "Mainland China",
+    "CV": "Cape Verde",
+    "FK": "Falkland Islands",
+    "FM": "Micronesia; Micronesia (country)",
+    "FO": "Faeroe Islands",
+    "GB": "UK; Great Britain; Britain",
+    "GR": "EL",
+    "KP": "Korea, North; DPRK",
+    "KR": "Korea, South; Republic of Korea; Korea; Korea, Rep.",
+    "LA": "Lao PDR",
+    "MK": "Macedonia",
+    "MM": "Burma",
+    "MO": "Macau",
+    "NL": "Holland; Netherlands (Kingdom of the)",
+    "PS": "Palestine; West Bank and Gaza; occupied Palestinian territory; "
+    "occupied Palestinian territory, including east Jerusalem",
+    "RU": "Russia",
+    "SZ": "Swaziland",
+    "TL": "Timor; East Timor",
+    "TR": "Turkey",
+    "VA": "Holy See; Vatican",
+    "VI": "United States Virgin Islands",
+    "XK": "Kosovo; XK; XKX",
+}
+_WORLD = {"world", "global", "worldwide", "owidwrl", "wld", "welt", "monde", "mundo", "mondo"}
+_WORLD |= {"dunya", "worldtotal"}
+_GROUP = re.compile(
+    r"(?:(?:north|south|latin|central|east|eastern|western|south-east|sub-saharan) )?"
+    r"(?:america|americas|asia|europe|pacific|mediterranean)|(?:sub-saharan )?africa|oceania"
+    r"|european union.*|eu ?(?:\d\d.*|/ ?eea.*)?|eea|oecd.*|g7|g20|.*\b(?:income|excl|total)\b.*"
+    r"|owid (?!kos|cyn).*"
+)
+
+
+def name_key(name: str) -> str:
+    """A region's name without case, accents, punctuation, footnote marks and `the`."""
+    parts = re.findall(r"[^\W_]+", fold(strip_marks(name)).replace("&", " and "))
+    return "".join("saint" if part == "st" else part for part in parts if part != "the")
+
+
+def is_world(name: str) -> bool:
+    return name_key(name) in _WORLD
+
+
+def is_group(name: str) -> bool:
+    """Whether a row is a sum of other countries: the world, a continent, an income group."""
+    return is_world(name) or names_a_total(name) or bool(_GROUP.fullmatch(fold(name)))
+
+
+def country_code(name: str, *, any_language: bool = False) -> str | None:
+    """The two-letter code of the country that a name or a code stands for."""
+    key = name_key(name)
+    return _english_names().get(key) or (_translated_names().get(key) if any_language else None)
+
+
+@cache
+def _english_names() -> dict[str, str]:
+    import pycountry
+
+    fields = ("alpha_2", "alpha_3", "name", "official_name", "common_name")
+    codes = {
+        name_key(name): country.alpha_2
+        for country in pycountry.countries
+        for name in (getattr(country, field, None) for field in fields)
+        if name
+    }
+    others = {
+        name_key(name): code for code, names in _OTHER_NAMES.items() for name in names.split(";")
+    }
+    return codes | others
+
+
+@cache
+def _translated_names() -> dict[str, str]:
+    from babel import Locale
+
+    countries = set(_english_names().values())
+    meanings: dict[str, set[str]] = {"abd": {"US"}}
+    for language in LANGUAGES:
+        for code, name in Locale.parse(language).territories.items():
+            if code in countries:
+                meanings.setdefault(name_key(name), set()).add(code)
+    return {key: min(codes) for key, codes in meanings.items() if len(codes) == 1}

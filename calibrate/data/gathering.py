@@ -1,0 +1,144 @@
+"""The chosen cells as numbers with their times. A cell that cannot be read is named here."""
+
+from itertools import chain
+
+import numpy as np
+
+from calibrate.arrays import Ints
+from calibrate.data.cells import cell_type, is_missing
+from calibrate.data.choosing import Chosen
+from calibrate.data.layout import Layout
+from calibrate.data.options import ReadOptions
+from calibrate.data.parts import Cells
+from calibrate.data.regions import label_columns
+from calibrate.data.series import format_time
+from calibrate.data.table import Column, Table
+from calibrate.data.values import Numbers, read_numbers
+from calibrate.data.words import counted, names_a_time, names_a_total, quote, squeeze
+from calibrate.errors import InputError
+
+
+def gather(
+    table: Table,
+    layout: Layout,
+    options: ReadOptions,
+    chosen: Chosen,
+    window: tuple[float, float],
+    notes: list[str],
+) -> Cells:
+    """The chosen values whose times lie in `window`."""
+    codes, numbers = _read_columns(table, chosen.columns, options)
+    rows = _rows_of_data(table, layout, chosen, codes, numbers, notes)
+    shape = (len(chosen.columns), rows.size)
+    if chosen.columns == layout.time_columns:
+        times = layout.times[:, None]
+    else:  # a constant of a wide file, such as the population, has no time
+        times = np.zeros(1) if layout.wide else layout.times[rows]
+    times = np.broadcast_to(times, shape)
+    inside = (times >= window[0]) & (times <= window[1])
+    if not inside.any():
+        span = " to ".join(format_time(time, layout.kind) for time in (times.min(), times.max()))
+        raise InputError(
+            f"{table.name} has no row within --from and --to. Its times run from {span}."
+        )
+    column, row = np.nonzero(inside)
+    used = codes[column, rows[row]]
+    cells = Cells(rows[row], np.array(chosen.columns)[column], times[inside], numbers.values[used])
+    if (faults := np.flatnonzero(numbers.faulty[used])).size:
+        at = faults[cells.rows[faults].argmin()]
+        header = quote(table.columns[cells.columns[at]])
+        raise InputError(
+            f"{table.place(cells.rows[at])}, column {header}: {numbers.explain(used[at])}"
+        )
+    notes += numbers.notes(used)
+    return cells
+
+
+def _read_columns(
+    table: Table, indices: tuple[int, ...], options: ReadOptions
+) -> tuple[Ints, Numbers]:
+    """The codes of the columns' cells, as [column, row], and the number for each code."""
+
+    def read() -> tuple[Ints, Numbers]:
+        if len(indices) == 1:
+            column = table.column(indices[0])
+        else:
+            column = Column.from_blocks(chain.from_iterable(table.blocks[i] for i in indices))
+        return column.codes.reshape(len(indices), -1), read_numbers(column.texts, table, options)
+
+    return table.remember(("numbers", indices, options.decimal, tuple(options.missing)), read)
+
+
+def _rows_of_data(
+    table: Table, layout: Layout, chosen: Chosen, codes: Ints, numbers: Numbers, notes: list[str]
+) -> Ints:
+    """The chosen rows without totals, repeated headers and footnotes."""
+    rows = chosen.rows
+    if layout.written is None:
+        cells = codes[:, rows]
+        suspect = numbers.faulty[cells].any(axis=0) & np.isnan(numbers.values[cells]).all(axis=0)
+        others = [row for row in rows[suspect] if not _has_count(numbers, codes[:, row])]
+    else:
+        others = list(rows[np.isnan(layout.times[rows])])
+        last = int(np.flatnonzero(np.isfinite(layout.times))[-1])
+        for row in others:
+            if _has_count(numbers, codes[:, row]):
+                _check_untimed(table, layout, layout.written.text(row), row, below_table=row > last)
+            elif row < last:
+                _check_heading(table, layout.written.text(row), row)
+    if len(others) == rows.size:
+        raise InputError(f"{table.place(rows[0])}: no chosen row has both a time and a count.")
+    if others:
+        notes.append(
+            f"Left out {counted(len(others), 'row')} with no time or no count, such as a total or "
+            f"a remark, the first at {table.line_word} {table.lines[others[0]]}."
+        )
+    rows = np.setdiff1d(rows, others, assume_unique=True) if others else rows
+    _check_labelled(table, layout, rows)
+    return rows
+
+
+def _has_count(numbers: Numbers, codes: Ints) -> bool:
+    return any(cell_type(numbers.texts[code]) == "number" for code in codes)
+
+
+def _check_untimed(table: Table, layout: Layout, text: str, row: int, below_table: bool) -> None:
+    """Refuse a row with a count whose time is garbled rather than plainly absent."""
+    first_word = text.split(" ")[0]
+    if is_missing(text) or names_a_total(first_word) or names_a_total(text):
+        return
+    if squeeze(text) == squeeze(table.columns[layout.time_columns[0]]):
+        return
+    if below_table and not any(map(str.isdigit, text)):
+        return
+    kind = "number" if layout.kind == "number" else f"valid {layout.kind}"
+    raise InputError(
+        f"{table.place(row)}, column {table.names(layout.time_columns)}: {quote(text)} is not a "
+        f"{kind}, as the other times are. Correct it, or remove the row."
+    )
+
+
+def _check_heading(table: Table, text: str, row: int) -> None:
+    """Refuse a second header that differs from the first: its rows mean something else."""
+    if not names_a_time(text):
+        return
+    for index, header in enumerate(table.columns):
+        cell = table.column(index).text(row)
+        if cell and squeeze(cell) != squeeze(header):
+            raise InputError(
+                f"{table.place(row)} starts a second table, with {quote(cell)} in place of "
+                f"{quote(header)}. Keep one table in a file."
+            )
+
+
+def _check_labelled(table: Table, layout: Layout, rows: Ints) -> None:
+    """Refuse a region that is named on its first row only, as merged cells leave it."""
+    if layout.wide or rows.size > 1 or rows[0] + 1 == table.lines.size:
+        return
+    for index in label_columns(table, layout):
+        column = table.column(index)
+        if column.text(rows[0]) and not column.text(rows[0] + 1) and layout.times[rows[0] + 1] > 0:
+            raise InputError(
+                f"{table.place(rows[0] + 1)}: {quote(table.columns[index])} is blank. If the row "
+                f"belongs to {quote(column.text(rows[0]))}, fill the name down into every row."
+            )

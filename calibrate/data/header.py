@@ -1,0 +1,126 @@
+"""Which of a file's first rows is the header."""
+
+import statistics
+from collections import Counter
+from itertools import pairwise
+
+from calibrate.data.cells import CellType, cell_type, tidy
+from calibrate.data.dates import is_year
+from calibrate.data.delimited import is_comment
+from calibrate.data.words import names_a_time, strip_marks
+
+_COLUMNS_JUDGED = 60
+
+
+def find_header(rows: list[list[str]]) -> tuple[list[str] | None, int]:
+    """The header among the first rows that are not empty, and the index of the row below it.
+
+    Without a header, that is the index of the first row of data.
+    """
+    heads = [row[:_COLUMNS_JUDGED] for row in rows]
+    types = [[cell_type(cell) for cell in row] for row in heads]
+    remarks = [is_comment(row[0]) for row in rows]
+    body = [
+        row
+        for row, remark in zip(types, remarks, strict=True)
+        if not remark and {"number", "date"} & set(row)
+    ]
+    if not body:
+        return rows[0], 1
+    expected = data_columns(body)
+    width = statistics.median_low(len(row) - row.count("empty") for row in body)
+    candidates: dict[tuple[str, ...], int] = {}
+    data_rows: list[int] = []
+    for index, (row, kinds) in enumerate(zip(heads, types, strict=True)):
+        if remarks[index]:
+            continue
+        titled = any(_filled(other) >= _filled(row) for other in map(list, candidates))
+        if not data_rows and not titled and _counts_up(row) and index + 1 < len(rows):
+            return rows[index], index + 1
+        if _is_heading(kinds, expected):
+            candidates.setdefault(tuple(row), index)
+        elif len(kinds) - kinds.count("empty") >= width:
+            data_rows.append(index)
+            if len(data_rows) == 2:
+                break
+    return _best_header(rows, list(candidates.values()), data_rows, expected)
+
+
+def data_columns(body: list[list[CellType]]) -> dict[int, CellType]:
+    """The columns that mostly hold numbers or dates."""
+    found: dict[int, CellType] = {}
+    for column in range(max(map(len, body), default=0)):
+        tally = Counter(row[column] for row in body if column < len(row))
+        usual = max(("number", "date", "text"), key=lambda kind: tally[kind])  # type: ignore[index]
+        if usual != "text" and tally[usual]:  # type: ignore[index]
+            found[column] = usual  # type: ignore[assignment]
+    return found
+
+
+def _filled(row: list[str]) -> int:
+    return len(row) - row.count("")
+
+
+def _is_heading(kinds: list[CellType], expected: dict[int, CellType]) -> bool:
+    """Whether a row has words, or dates, where the rows below have numbers."""
+    pairs = [(kinds[column], kind) for column, kind in expected.items() if column < len(kinds)]
+    if ("date", "date") in pairs:
+        return False
+    return any(found == "text" or (found, kind) == ("date", "number") for found, kind in pairs)
+
+
+def _counts_up(row: list[str]) -> bool:
+    """Whether a row is a header of years or numbered days, such as `country, 1990, 1991`."""
+    cells = [strip_marks(cell) for cell in row if cell_type(cell) == "number"]
+    if len(cells) < 2 or not all(cell.isdecimal() for cell in cells):
+        return False
+    if "date" in map(cell_type, row) or cell_type(row[0]) == "number":
+        return False
+    numbers = [int(cell) for cell in cells]
+    steps = {later - earlier for earlier, later in pairwise(numbers)}
+    if all(map(is_year, numbers)):
+        return min(steps) > 0 or max(steps) < 0
+    return len(numbers) > 2 and steps in ({1}, {7})
+
+
+def _best_header(
+    rows: list[list[str]],
+    candidates: list[int],
+    data_rows: list[int],
+    expected: dict[int, CellType],
+) -> tuple[list[str] | None, int]:
+    first_data = data_rows[0] if data_rows else 0
+    # A row below the first row of data is a header only if more data follow and it names a time.
+    candidates = [
+        index
+        for index in candidates
+        if _filled(rows[index]) > 1 or len(rows[index]) > max(expected, default=0)
+        if not data_rows
+        or index < first_data
+        or (index < data_rows[-1] and any(map(names_a_time, rows[index])))
+    ]
+
+    def merit(index: int) -> tuple[bool, bool, int, int]:
+        row = rows[index]
+        return _filled(row) > 1, any(map(names_a_time, row)), _filled(row), index
+
+    if candidates:
+        best = max(candidates, key=merit)
+        if _filled(rows[best]) > 1 or not rows[best][0] or len(rows[first_data]) == 1:
+            return rows[best], best + 1
+    while first_data and any(cell_type(cell) == "date" for cell in rows[first_data - 1][:1]):
+        first_data -= 1
+    return _commented_header(rows, first_data), first_data
+
+
+def _commented_header(rows: list[list[str]], first_data: int) -> list[str] | None:
+    """The header of NumPy and gnuplot: `# day cases` just above the data."""
+    if not first_data or not is_comment(rows[first_data - 1][0]):
+        return None
+    first, *others = rows[first_data - 1]
+    first = tidy(first.lstrip("#/"))
+    width = len(rows[first_data])
+    for header in ([first or "#", *others], others, " ".join([first, *others]).split()):
+        if len(header) == width and any(map(names_a_time, header)):
+            return header
+    return None

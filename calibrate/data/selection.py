@@ -1,0 +1,154 @@
+"""One series out of a table."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+import numpy as np
+
+from calibrate.data.calendars import time_span
+from calibrate.data.choosing import Chosen, choose, find_rows, unknown_region, value_candidates
+from calibrate.data.countries import is_group
+from calibrate.data.counts import guess_counts, stop_of_counting
+from calibrate.data.gathering import gather
+from calibrate.data.layout import Layout, find_layout
+from calibrate.data.observations import to_weeks
+from calibrate.data.options import ReadOptions, WeekSystem, checked_options
+from calibrate.data.parts import one_value_a_part, one_value_a_time
+from calibrate.data.regions import filter_rows, region_column
+from calibrate.data.series import Counts, Series, format_time
+from calibrate.data.sources import read_table
+from calibrate.data.table import Table
+from calibrate.data.words import quote
+from calibrate.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+OUTPUT_COLUMNS = ("time", "value")
+_ALL_TIME = (-np.inf, np.inf)
+_SATURDAY = 6  # as a day's ordinal modulo 7
+
+
+def read_series(
+    source: "str | Path | pd.DataFrame",
+    value: str | None = None,
+    *,
+    counts: Counts | None = None,
+    **options: Any,
+) -> "pd.DataFrame":
+    """What the reader understands of a file or a DataFrame, in the columns `time` and `value`.
+
+    `options` are the keys under a study's [data], with `from_` for `from`. `counts` says what
+    `weekly` is to do, where the guess would be wrong. Dated times are timestamps, with a week or
+    a month at its last day. `attrs` holds the `name`, the `kind` of time and the reader's `notes`.
+    """
+    import pandas as pd
+
+    if counts not in (None, *get_args(Counts)):
+        raise InputError(
+            f"There are no counts {counts!r}. {suggest(str(counts), get_args(Counts))}"
+        )
+    settings = checked_options(options)
+    series = select_series(read_table(source, settings), value, settings)
+    if settings.weekly:
+        if counts is None:
+            counts, reason = guess_counts(series)
+            note = f"Took the counts as '{counts}', since {reason} (--counts says otherwise)."
+            series = replace(series, notes=(*series.notes, note))
+        series = to_weeks(series, counts)
+    times: Any = series.times
+    if series.dated:
+        times = np.datetime64("0000-12-31") + times.astype("timedelta64[D]")
+    elif (times % 1 == 0).all() and (abs(times) < 2**53).all():
+        times = times.astype(np.int64)
+    frame = pd.DataFrame(dict(zip(OUTPUT_COLUMNS, (times, series.values), strict=True)))
+    frame.attrs = {"name": series.name, "kind": series.kind, "notes": series.notes}
+    return frame
+
+
+def select_series(table: Table, value: str | None, options: ReadOptions) -> Series:
+    """The series that `value` and the options choose. `weekly` is left to `observe`."""
+    layout = find_layout(table, options)
+    notes = [*table.notes, *layout.notes]
+    chosen = choose(table, layout, value, options, notes)
+
+    def read(window: tuple[float, float], notes: list[str]) -> Series:
+        cells = gather(table, layout, options, chosen, window, notes)
+        times, values = one_value_a_time(table, layout, options, cells, chosen.level, notes)
+        return Series(chosen.name, layout.kind, times, values, tuple(notes))
+
+    window = _window(table, layout, options)
+    whole = series = read(window, notes)
+    last = series.values[np.isfinite(series.values)][-1:]
+    # Our own output has been through the rule for stopped totals, and must read back as it is.
+    if last.any() or table.columns == OUTPUT_COLUMNS:
+        return series
+    if window != _ALL_TIME:
+        with suppress(InputError):  # a fault beyond the window is none of the user's concern
+            whole = read(_ALL_TIME, [])
+    return _blank_after_stop(series, whole)
+
+
+def _window(table: Table, layout: Layout, options: ReadOptions) -> tuple[float, float]:
+    saturdays = layout.kind == "week" and np.nanmax(layout.times) % 7 == _SATURDAY
+    weeks: WeekSystem = options.weeks or ("mmwr" if saturdays else "iso")
+    bounds = list(_ALL_TIME)
+    for end, (flag, given) in enumerate((("--from", options.from_), ("--to", options.to))):
+        if given is not None:
+            try:
+                bounds[end] = time_span(given, layout.kind, options.date_order, weeks)[end]
+            except InputError as error:
+                raise InputError(f"{table.name}: {flag} {error}") from None
+    if bounds[0] > bounds[1]:
+        raise InputError(f"--from {options.from_} is after --to {options.to}. Swap them.")
+    return bounds[0], bounds[1]
+
+
+def _blank_after_stop(series: Series, whole: Series) -> Series:
+    stop = stop_of_counting(whole.values, whole.name)
+    if stop is None or whole.times[stop] > series.times[-1]:
+        return series
+    note = (
+        f"The running total turns to zero for good at {format_time(whole.times[stop], whole.kind)}"
+        ": counting stopped, so the values from then on are missing."
+    )
+    values = np.where(series.times >= whole.times[stop], np.nan, series.values)
+    return replace(series, values=values, notes=(*series.notes, note))
+
+
+def list_regions(table: Table, options: ReadOptions) -> list[str]:
+    """The regions of the rows that `where` keeps, without sums such as the world or a continent."""
+    layout = find_layout(table, options)
+    index = region_column(table, layout, options)
+    if index is None:
+        names = [] if layout.wide else [table.columns[i] for i in value_candidates(table, layout)]
+    else:
+        rows = filter_rows(table, np.arange(table.lines.size), options.where)
+        names = table.column(index).distinct(
+            rows if layout.wide else rows[layout.times[rows] > -np.inf]
+        )
+    regions = [name for name in names if name and not is_group(name)]
+    if not regions:
+        raise InputError(f"{table.name} has no column of regions. Name it with --region-column.")
+    return regions
+
+
+def region_value(table: Table, column: str, options: ReadOptions) -> float:
+    """A constant of the region, such as its population; that of its provinces is summed."""
+    layout = find_layout(table, options)
+    choice = find_rows(table, layout, options)
+    if choice is None:
+        raise unknown_region(table, layout, options)
+    rows = filter_rows(table, choice.rows, options.where)
+    chosen = Chosen(column, rows, (table.position(column),), choice.level)
+    cells = gather(table, layout, options, chosen, _ALL_TIME, [])
+    cells = cells.only(np.isfinite(cells.values))
+    if not cells.values.size:
+        raise InputError(f"{table.place(rows[0])}: {quote(column)} is blank for this region.")
+    # A country's figure may be repeated on the rows of its provinces or age groups.
+    if np.ptp(cells.values) == 0:
+        return float(cells.values[0])
+    cells = one_value_a_part(table, layout, cells)
+    return float(one_value_a_time(table, layout, options, cells, choice.level, [])[1][0])
