@@ -21,8 +21,9 @@ _MISSING = frozenset(
     | {"nd", "n/d", "n.d.", "nr", "k.a.", "k. a.", "s/d", "yok", "no data", "not available"}
     | {"not reported", "#n/a", "#nv", "#yok", "#div/0!", "#value!", "#ref!", "#num!"}
 )
+_LARGEST = 1e100  # far above any count, and far enough below overflow for sums and squares
 _PLAIN = re.compile(r"[+-]?(?:\d+|(?:\d+\.?\d*|\.\d+)[eE][+-]?\d+)", re.ASCII)
-_MINUS = str.maketrans("−–‐", "---")
+_TO_ASCII = str.maketrans("−–‐－．，０１２３４５６７８９٠١٢٣٤٥٦٧٨٩", "----.," + "0123456789" * 2)
 _SPACERS = " \xa0\u202f\u2009'’"
 _STATUS_FLAG = re.compile(r"(?<=\d) [bdeprsu]{1,2}$")  # provisional, estimated and so on
 
@@ -50,7 +51,7 @@ def read_number(text: str) -> Readings:
         return Readings(value, value)
     if text[:1].isalpha():
         return Readings(math.nan, math.nan)
-    text = _STATUS_FLAG.sub("", strip_marks(text)).translate(_MINUS).strip("% \xa0\u202f")
+    text = _STATUS_FLAG.sub("", strip_marks(text)).translate(_TO_ASCII).strip("% \xa0\u202f")
     return Readings(_read_with(_WITH_POINT, ".", text), _read_with(_WITH_COMMA, ",", text))
 
 
@@ -65,7 +66,7 @@ def _read_with(pattern: re.Pattern[str], decimal: str, text: str) -> float:
 
 def _finite(text: str) -> float:
     value = float(text)
-    return value if math.isfinite(value) else math.nan
+    return value if abs(value) < _LARGEST else math.nan
 
 
 def is_missing(text: str) -> bool:

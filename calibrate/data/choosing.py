@@ -47,6 +47,8 @@ def choose(
     if choice is None:
         region_columns = _columns_of_region(table, layout, value, options)
         choice = Choice(np.arange(table.lines.size))
+    elif options.region is not None and not layout.wide and choice.rows.size == 1:
+        _check_filled_down(table, layout, int(choice.rows[0]) + 1)
     notes += choice.notes
     rows = filter_rows(table, choice.rows, options.where)
     if layout.wide:
@@ -57,6 +59,19 @@ def choose(
     index = _value_column(table, layout, value, rows)
     name = table.columns[index] if table.has_header else value or table.columns[index]
     return Chosen(name, rows, (index,), choice.level)
+
+
+def _check_filled_down(table: Table, layout: Layout, next_row: int) -> None:
+    """Refuse a region that is named on its first row only, as merged cells leave it in CSV."""
+    labels = label_columns(table, layout)
+    regional = [i for i in labels if column_level(table, i) < Level.OTHER] or labels[:1]
+    if not regional or next_row == table.lines.size or np.isnan(layout.times[next_row]):
+        return
+    if not any(table.column(index).text(next_row) for index in regional):
+        raise InputError(
+            f"{table.place(next_row)}: {table.names(regional[:1])} is blank. If the row belongs to "
+            "the region above, fill the name down into every row."
+        )
 
 
 def find_rows(table: Table, layout: Layout, options: ReadOptions) -> Choice | None:
@@ -96,9 +111,9 @@ def _columns_of_region(
     table: Table, layout: Layout, value: str | None, options: ReadOptions
 ) -> list[int]:
     region = options.region or ""
-    columns = (
-        [] if layout.wide else find_region_columns(table, value_candidates(table, layout), region)
-    )
+    blank = [index for index in layout.other_columns if table.column_type(index) == "empty"]
+    candidates = [] if layout.wide else value_candidates(table, layout) + blank
+    columns = find_region_columns(table, candidates, region)
     if not columns:
         raise unknown_region(table, layout, options)
     if value is not None and table.has_column(value) and [table.position(value)] != columns:

@@ -20,6 +20,8 @@ _CLOCK = re.compile(
     r"(?:t|,? |, ?| at )\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?"
     r"(?: ?(?:z|utc|gmt|ces?t|uhr))?(?: ?[+-]\d\d(?::?\d\d)?)?$"
 )
+# Of a period from one date to another, the last day counts.
+_RANGE_START = re.compile(r"^\d{4}-\d\d-\d\d(?:/| - | to )(?=\d{4}-)")
 _DASHES = str.maketrans("‐‑‒–−", "-----")
 _YEAR_FIRST = re.compile(r"x?(\d{4}) ?[-/. 年] ?(\d\d?) ?[-/. 月] ?(\d\d?)[.日z]?")
 _YEAR_LAST = re.compile(r"x?(\d\d?) ?([-/. ]) ?(\d\d?) ?\2 ?(\d{4}|\d\d)\.?")
@@ -43,6 +45,7 @@ def read_stamp(text: str) -> Stamp | None:
     if not 3 < len(text) < 60 or not any(map(str.isdigit, text)):
         return None
     text = _CLOCK.sub("", fold(strip_marks(text)).translate(_DASHES))
+    text = _RANGE_START.sub("", text)
     return _numeric_date(text) or _week_or_month(text) or _worded_date(text)
 
 
@@ -76,8 +79,8 @@ def _worded_date(text: str) -> Stamp | None:
         date = re.sub(r"[^\W\d]+\.?,?", "", text).strip(" ,")
         stamp = _numeric_date(date)
         return stamp if stamp and _weekdays().issuperset(words) else None
-    month = month_number(words[-1])
-    if month is None or (words[:-1] and not _weekdays().issuperset(words[:-1])):
+    month = _month_among(words)
+    if month is None:
         return None
     years = [int(number) for number in digits if len(number) == 4]
     short = [int(number) for number in digits if len(number) <= 2]
@@ -90,6 +93,15 @@ def _worded_date(text: str) -> Stamp | None:
             return Stamp("month", (year, month))
         case [], [number], 1:
             return Stamp("short", (month, number))
+    return None
+
+
+def _month_among(words: list[str]) -> int | None:
+    """The month, if the other words are a weekday. In `mar 7 abr` that comes first."""
+    for word, others in ((words[-1], words[:-1]), (words[0], words[1:])):
+        month = month_number(word)
+        if month and (not others or _weekdays().issuperset(others)):
+            return month
     return None
 
 

@@ -12,7 +12,8 @@ from calibrate.errors import InputError
 
 ALIGNED = "  "  # two or more spaces, which lets a cell hold single ones
 SPACES = " "
-_SEPARATORS = ("\t", ";", "|", ",", ALIGNED, SPACES)
+_MARKS = ("\t", ";", "|", ",")
+_SEPARATORS = (*_MARKS, ALIGNED, SPACES)
 _CELL_PATTERNS = {
     ALIGNED: re.compile(r'"[^"]*"|\S+(?: \S+)*'),
     SPACES: re.compile(r'"[^"]*"|\S+(?: \d\d?:\d\d\S*)?'),
@@ -56,9 +57,13 @@ def _find_separator(lines: list[str]) -> str:
         # Spaces also cut `1 Mar 2020` or a sentence into clean numbers, so they must win clearly.
         return cleanness * {ALIGNED: 0.8, SPACES: 0.7}.get(separator, 1)
 
-    best = max(_SEPARATORS, key=merit)
+    def throughout(mark: str) -> bool:
+        headed = any(mark in line and not re.search(r"\d", line) for line in lines)
+        return headed and sum(mark in line for line in sample) > 0.8 * len(sample)
+
+    best = max(_MARKS if any(map(throughout, _MARKS)) else _SEPARATORS, key=merit)
     if merit(best) == 0:
-        return max(_SEPARATORS[:4], key=lambda mark: sum(mark in line for line in lines))
+        return max(_MARKS, key=lambda mark: sum(mark in line for line in lines))
     return best
 
 

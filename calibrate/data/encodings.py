@@ -73,21 +73,21 @@ def _first_fault(raw: bytes, encoding: str, name: str) -> int | None:
         except UnicodeError as error:
             return line + block.count(b"\n", 0, getattr(error, "start", 0))
         if "\0" in text:
-            raise _not_text(name)
+            raise _not_text(name, line + text.count("\n", 0, text.index("\0")))
         line += text.count("\n")
     return None
 
 
-def _not_text(name: str) -> InputError:
+def _not_text(name: str, line: int) -> InputError:
     return InputError(
-        f"{name} is not a kind of file that can be read. "
+        f"{name}, line {line}: a NUL byte, so the file is damaged or of a kind that is not read. "
         "Save it as CSV, Excel, ODS or JSON, packed with gzip or not."
     )
 
 
 def _code_page(raw: bytes, name: str) -> str:
     if b"\0" in raw:
-        raise _not_text(name)
+        raise _not_text(name, 1 + raw.count(b"\n", 0, raw.index(b"\0")))
     found = (match.group() for match in re.finditer(rb"[\x80-\xff]+[A-Za-z]?", raw))
     runs = [run for _, run in zip(range(5000), found, strict=False)]
     sample = b" ".join(runs)

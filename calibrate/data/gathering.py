@@ -10,7 +10,6 @@ from calibrate.data.choosing import Chosen
 from calibrate.data.layout import Layout
 from calibrate.data.options import ReadOptions
 from calibrate.data.parts import Cells
-from calibrate.data.regions import label_columns
 from calibrate.data.series import format_time
 from calibrate.data.table import Column, Table
 from calibrate.data.values import Numbers, read_numbers
@@ -30,7 +29,7 @@ def gather(
     codes, numbers = _read_columns(table, chosen.columns, options)
     rows = _rows_of_data(table, layout, chosen, codes, numbers, notes)
     shape = (len(chosen.columns), rows.size)
-    if chosen.columns == layout.time_columns:
+    if layout.wide and chosen.columns == layout.time_columns:
         times = layout.times[:, None]
     else:  # a constant of a wide file, such as the population, has no time
         times = np.zeros(1) if layout.wide else layout.times[rows]
@@ -93,9 +92,7 @@ def _rows_of_data(
             f"Left out {counted(len(others), 'row')} with no time or no count, such as a total or "
             f"a remark, the first at {table.line_word} {table.lines[others[0]]}."
         )
-    rows = np.setdiff1d(rows, others, assume_unique=True) if others else rows
-    _check_labelled(table, layout, rows)
-    return rows
+    return np.setdiff1d(rows, others, assume_unique=True) if others else rows
 
 
 def _has_count(numbers: Numbers, codes: Ints) -> bool:
@@ -128,17 +125,4 @@ def _check_heading(table: Table, text: str, row: int) -> None:
             raise InputError(
                 f"{table.place(row)} starts a second table, with {quote(cell)} in place of "
                 f"{quote(header)}. Keep one table in a file."
-            )
-
-
-def _check_labelled(table: Table, layout: Layout, rows: Ints) -> None:
-    """Refuse a region that is named on its first row only, as merged cells leave it."""
-    if layout.wide or rows.size > 1 or rows[0] + 1 == table.lines.size:
-        return
-    for index in label_columns(table, layout):
-        column = table.column(index)
-        if column.text(rows[0]) and not column.text(rows[0] + 1) and layout.times[rows[0] + 1] > 0:
-            raise InputError(
-                f"{table.place(rows[0] + 1)}: {quote(table.columns[index])} is blank. If the row "
-                f"belongs to {quote(column.text(rows[0]))}, fill the name down into every row."
             )

@@ -25,7 +25,7 @@ def find_header(rows: list[list[str]]) -> tuple[list[str] | None, int]:
         for row, remark in zip(types, remarks, strict=True)
         if not remark and {"number", "date"} & set(row)
     ]
-    if not body:
+    if not body or (len(rows) == 1 and types[0].count("date") > 1):
         return rows[0], 1
     expected = data_columns(body)
     width = statistics.median_low(len(row) - row.count("empty") for row in body)

@@ -111,7 +111,7 @@ def _new_counts(series: Series, period: float | None, weekly: bool, notes: list[
     stretches = [] if period else _find_stretches(series, times, series.values, notes)
     begins = times - period if period else _period_begins(series, stretches)
     for stretch in stretches:
-        begins = np.where(stretch.covers(times), np.maximum(times - WEEK, stretch.begin), begins)
+        begins = np.where(stretch.covers(times), stretch.previous(times), begins)
         keep &= ~stretch.skips(times)
     tolerance = 1e-6 * (times[1:] - begins[1:])
     gaps = times[1:][begins[1:] > times[:-1] + tolerance]
@@ -120,7 +120,7 @@ def _new_counts(series: Series, period: float | None, weekly: bool, notes: list[
         notes.append(f"Rows are absent before {when}; those periods stay missing.")
     periods = Periods(begins, times, series.values).only(keep)
     if (periods.begins[1:] < periods.ends[:-1] - 1e-6 * (period or 1)).any():
-        notes.append(f"Periods of {period:g} overlap, so their errors are not independent.")
+        notes.append("The reporting periods overlap, so their errors are not independent.")
     if weekly and _has_days(series):
         periods = _whole_weeks(series, periods, _week_end(series, stretches), notes)
     return periods
@@ -180,14 +180,14 @@ def _find_stretches(
     stretches = weekly_stretches(times, added) if series.kind in ("day", "number") else []
     if stretches:
         spans = ", ".join(
-            f"from {format_time(stretch.first, series.kind)} "
+            f"from {format_time(stretch.due[0], series.kind)} "
             f"to {format_time(stretch.end, series.kind)}"
             for stretch in stretches[:3]
         )
         more = f" and in {len(stretches) - 3} more stretches" if len(stretches) > 3 else ""
         notes.append(
-            f"Reports are weekly {spans}{more}; each is taken for its whole week, "
-            "and the days between for no report."
+            f"Reports are weekly {spans}{more}; each covers the time since the one before, "
+            "and the days between are no reports."
         )
     return stretches
 
@@ -205,7 +205,9 @@ def _has_days(series: Series) -> bool:
 def _week_end(series: Series, stretches: list[WeeklyStretch]) -> float:
     """A day on which a week ends: that of the weekly reports, if the series has any."""
     if stretches:
-        return max(stretches, key=lambda stretch: stretch.end - stretch.begin).first
+        due = np.concatenate([stretch.due for stretch in stretches])
+        _, first, number = np.unique(due % WEEK, return_index=True, return_counts=True)
+        return float(due[first[number.argmax()]])
     return _A_SUNDAY if series.dated else series.times[0] - 1
 
 

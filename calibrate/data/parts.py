@@ -10,7 +10,7 @@ from calibrate.data.countries import name_key
 from calibrate.data.counts import is_running_total, stop_of_counting
 from calibrate.data.layout import Layout
 from calibrate.data.options import ReadOptions
-from calibrate.data.regions import Level, column_level, label_columns, region_column
+from calibrate.data.regions import Level, column_level, label_codes, label_columns, region_column
 from calibrate.data.series import Kind, describe_times, format_time
 from calibrate.data.table import Table
 from calibrate.data.words import counted, listing, names_a_total, quote
@@ -46,7 +46,7 @@ def one_value_a_time(
     for index in splits:
         cells = _without_double_counting(table, index, cells, options, notes)
     splits = [index for index in splits if len(table.column(index).distinct(cells.rows)) > 1]
-    part = _combine([table.column(index).codes[cells.rows] for index in splits], cells.rows.size)
+    part = _combine([label_codes(table, index)[cells.rows] for index in splits], cells.rows.size)
     if not layout.wide:
         part = _combine([part, cells.columns], part.size)
     if not options.sum:
@@ -61,7 +61,7 @@ def one_value_a_time(
 def one_value_a_part(table: Table, layout: Layout, cells: Cells) -> Cells:
     """One cell for each part of a region, all at time 0, from a column that must be constant."""
     splits = _splitting_columns(table, layout, cells)
-    part = _combine([table.column(index).codes[cells.rows] for index in splits], cells.rows.size)
+    part = _combine([label_codes(table, index)[cells.rows] for index in splits], cells.rows.size)
     _, first = np.unique(part, return_index=True)
     if (changes := cells.values != cells.values[first][part]).any():
         at = changes.argmax()
@@ -89,7 +89,7 @@ def _splitting_columns(table: Table, layout: Layout, cells: Cells) -> list[int]:
     for index in label_columns(table, layout):
         if key.max() + 1 == key.size:
             break
-        finer = _combine([key, table.column(index).codes[cells.rows]], key.size)
+        finer = _combine([key, label_codes(table, index)[cells.rows]], key.size)
         if finer.max() > key.max():
             splits.append(index)
             key = finer
@@ -116,7 +116,7 @@ def _without_double_counting(
 ) -> Cells:
     """Where one of a column's labels is the total of the others, keep that alone."""
     column = table.column(index)
-    codes = column.codes[cells.rows]
+    codes = label_codes(table, index)[cells.rows]
     present = np.unique(codes)
     named = [code for code in present if names_a_total(column.texts[code])]
     sizes = np.bincount(codes, np.nan_to_num(abs(cells.values)))

@@ -1,6 +1,7 @@
 """Counts over reporting periods: weekly stretches, sums over weeks, negative corrections."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,8 @@ from calibrate.arrays import Floats
 
 WEEK = 7.0
 MOST_PERIODS_MERGED = 14
+_HOLIDAY_SHIFT = 3
+_LONGEST_SILENCE = 3650
 
 
 @dataclass(frozen=True)
@@ -25,10 +28,10 @@ class Periods:
 
 @dataclass(frozen=True)
 class WeeklyStretch:
-    """The span (begin, end] of a daily series that was reported weekly, from `first` on."""
+    """The span (begin, end] of a daily series in which reports were `due` about weekly."""
 
     begin: float
-    first: float
+    due: Floats
     end: float
 
     def covers(self, times: Floats) -> NDArray[np.bool_]:
@@ -36,27 +39,46 @@ class WeeklyStretch:
 
     def skips(self, times: Floats) -> NDArray[np.bool_]:
         """The days of the stretch on which no report was due."""
-        return self.covers(times) & ((times - self.first) % WEEK != 0)
+        return self.covers(times) & ~np.isin(times, self.due)
+
+    def previous(self, times: Floats) -> Floats:
+        """When the report before each time was due."""
+        return np.append(self.begin, self.due)[np.searchsorted(self.due, times)]
 
 
 def weekly_stretches(times: Floats, added: Floats) -> list[WeeklyStretch]:
-    """Where three or more reports come a week apart with only blanks or zeros between them."""
+    """Where three or more reports come a week apart with only blanks or zeros between them.
+
+    A holiday may move a report by up to three days without ending the stretch.
+    """
     if times.size < 2 or np.diff(times).min() != 1:
         return []
     reports = times[np.isfinite(added) & (added != 0)]
     gaps = np.diff(reports)
-    edges = np.flatnonzero(np.diff(gaps % WEEK == 0, prepend=False, append=False))
+    spaced = (gaps >= WEEK - _HOLIDAY_SHIFT) & (gaps <= _LONGEST_SILENCE)
+    edges = np.flatnonzero(np.diff(spaced, prepend=False, append=False))
     stretches = []
     for low, high in zip(edges[::2], edges[1::2], strict=True):
-        if np.count_nonzero(gaps[low:high] == WEEK) < 2:
+        weeks = np.count_nonzero(gaps[low:high] == WEEK)
+        if weeks < 2 or (weeks < 5 and np.mean(gaps[low:high] % WEEK == 0) < 0.5):
             continue
-        first = reports[low]
-        begin = max(first - WEEK, reports[low - 1]) if low else first - WEEK
-        if begin == first - 1:  # the last daily report
-            begin, first = first, first + WEEK
-        end = reports[high] if high + 1 < reports.size else times[-1]
-        stretches.append(WeeklyStretch(begin, first, end))
+        due = _due_days(reports[low : high + 1])
+        begin = max(due[0] - WEEK, reports[low - 1]) if low else due[0] - WEEK
+        if begin == due[0] - 1:  # the last daily report
+            begin, due = due[0], due[1:]
+        end = due[-1] if high + 1 < reports.size else min(times[-1], due[-1] + _LONGEST_SILENCE)
+        stretches.append(WeeklyStretch(begin, np.append(due, _weekly(due[-1], end)), end))
     return stretches
+
+
+def _weekly(after: float, until: float) -> Floats:
+    return np.arange(after + WEEK, until + 0.5, WEEK)
+
+
+def _due_days(reports: Floats) -> Floats:
+    """The days of the reports, and of those that a longer gap has passed over."""
+    passed = (_weekly(a, b - WEEK + _HOLIDAY_SHIFT) for a, b in pairwise(reports))
+    return np.sort(np.concatenate([reports, *passed]))
 
 
 def sum_into_weeks(periods: Periods, week_end: float) -> Periods:

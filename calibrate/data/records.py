@@ -1,6 +1,7 @@
 """Rows from JSON: a list of records, or one of the shapes in which programs wrap one."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,6 +13,11 @@ from calibrate.errors import InputError
 Record = dict[str, Any]
 
 _USUAL_WRAPPERS = ("data", "records", "results", "rows", "features", "items", "value", "timeline")
+
+
+def without_remarks(text: str) -> str:
+    """JSON with its comment lines and Markdown fences left blank."""
+    return re.sub(r"^[ \t]*(?://|#|```).*", "", text, flags=re.MULTILINE)
 
 
 def json_rows(text: str, name: str, key: str | None) -> Iterator[Row]:

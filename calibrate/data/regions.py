@@ -56,6 +56,19 @@ def label_columns(table: Table, layout: Layout) -> list[int]:
     return table.remember(("labels", layout.time_columns), find)
 
 
+def label_codes(table: Table, index: int) -> Ints:
+    """For each row a code of its label, the same for spellings such as `Canada` and `CANADA`."""
+
+    def merge() -> Ints:
+        key = name_key if column_level(table, index) < Level.OTHER else squeeze
+        column = table.column(index)
+        first: dict[str, int] = {}
+        merged = [first.setdefault(key(text), code) for code, text in enumerate(column.texts)]
+        return np.array(merged)[column.codes]
+
+    return table.remember(("label codes", index), merge)
+
+
 def _holds_codes(labels: list[str]) -> bool:
     return 2 * sum(len(label) <= 3 for label in labels) > len(labels)
 

@@ -16,7 +16,7 @@ from calibrate.data.layout import Layout, find_layout
 from calibrate.data.observations import to_weeks
 from calibrate.data.options import ReadOptions, WeekSystem, checked_options
 from calibrate.data.parts import one_value_a_part, one_value_a_time
-from calibrate.data.regions import filter_rows, region_column
+from calibrate.data.regions import filter_rows, label_codes, region_column
 from calibrate.data.series import Counts, Series, format_time
 from calibrate.data.sources import read_table
 from calibrate.data.table import Table
@@ -126,9 +126,9 @@ def list_regions(table: Table, options: ReadOptions) -> list[str]:
         names = [] if layout.wide else [table.columns[i] for i in value_candidates(table, layout)]
     else:
         rows = filter_rows(table, np.arange(table.lines.size), options.where)
-        names = table.column(index).distinct(
-            rows if layout.wide else rows[layout.times[rows] > -np.inf]
-        )
+        rows = rows if layout.wide else rows[np.isfinite(layout.times[rows])]
+        codes = np.unique(label_codes(table, index)[rows])
+        names = [table.column(index).texts[code] for code in codes]
     regions = [name for name in names if name and not is_group(name)]
     if not regions:
         raise InputError(f"{table.name} has no column of regions. Name it with --region-column.")

@@ -15,7 +15,7 @@ from calibrate.data.delimited import ALIGNED, SPACES, is_comment, split_text
 from calibrate.data.encodings import open_text
 from calibrate.data.header import data_columns, find_header
 from calibrate.data.options import ReadOptions
-from calibrate.data.records import json_rows
+from calibrate.data.records import json_rows, without_remarks
 from calibrate.data.table import JOINER, Table
 from calibrate.data.unpacking import read_bytes
 from calibrate.data.words import counted
@@ -45,11 +45,11 @@ def read_table(source: "str | Path | pd.DataFrame", options: ReadOptions) -> Tab
 
 def _read_text(raw: bytes, name: str, options: ReadOptions) -> tuple[Table, list[str]]:
     stream, notes = open_text(raw, name, options.encoding)
-    opening = "".join(stream.read(1000).split())
+    opening = "".join(without_remarks(stream.read(10_000)).split())
     stream.seek(0)
     if opening.startswith(("{", "[{", "[[", "[]")):
         limits.check_size(name, len(raw), limits.JSON_BYTES, "bytes")
-        rows = json_rows(stream.read(), name, options.sheet)
+        rows = json_rows(without_remarks(stream.read()), name, options.sheet)
         return _build(name, rows, "record", header_first=True), notes
     if opening.lower().startswith(("<!doctype", "<html", "<?xml", "<table", "%pdf")):
         raise InputError(f"{name} is a web page or a document, not a table. Download it as CSV.")

@@ -16,11 +16,11 @@ ZIP = b"PK\x03\x04"
 _GZIP = b"\x1f\x8b"
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "content.xml", "xl/workbook.xml"}
 # RuntimeError is what zipfile raises for a password or an unknown method.
-ARCHIVE_FAULTS = (
+_ARCHIVE_FAULTS = (
     OSError,
     EOFError,
     RuntimeError,
-    UnicodeError,
+    ValueError,
     OverflowError,
     zlib.error,
     lzma.LZMAError,
@@ -36,7 +36,7 @@ def read_bytes(path: Path) -> bytes:
         return _unzip(raw, path.name) if raw.startswith(ZIP) else raw
     except InputError:
         raise
-    except (*ARCHIVE_FAULTS, ValueError) as error:
+    except _ARCHIVE_FAULTS as error:
         raise InputError(
             f"{path.name} cannot be unpacked ({error}). Download or save it again."
         ) from None
@@ -92,7 +92,7 @@ def _unzip(raw: bytes, name: str) -> bytes:
         members = [
             member
             for member in archive.infolist()
-            if not member.is_dir() and not member.filename.startswith("__MACOSX")
+            if not member.filename.endswith("/") and not member.filename.startswith("__MACOSX")
         ]
         if len(members) != 1:
             held = listing(member.filename for member in members) or "no file"
