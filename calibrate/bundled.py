@@ -1,5 +1,6 @@
 """Where the bundled series, studies and models lie, in a checkout and in an installed wheel."""
 
+import tomllib
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
@@ -13,3 +14,14 @@ MODELS = _PACKAGE / "models" / "library"
 def bundled_files(folder: Path, suffix: str = ".toml") -> dict[str, Path]:
     """The files of one bundled folder, by name."""
     return {path.stem: path for path in sorted(folder.glob(f"*{suffix}"))}
+
+
+def list_bundled() -> dict[str, dict[str, str]]:
+    """The bundled `studies` and `models`, each a mapping of name to title."""
+    return {
+        kind: {
+            name: tomllib.loads(path.read_text(encoding="utf-8"))["title"]
+            for name, path in bundled_files(folder).items()
+        }
+        for kind, folder in (("studies", STUDIES), ("models", MODELS))
+    }

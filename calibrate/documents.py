@@ -39,15 +39,15 @@ Formula = Annotated[str, BeforeValidator(_formula)]
 Schema = TypeVar("Schema", bound=BaseModel)
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: int | None = MAX_BYTES) -> str:
     """The text of a study or model file, in any encoding that marks itself."""
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+            content = file.read(limit + 1 if limit else -1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{path}: is over {MAX_BYTES:,} bytes. Is it a data file? Use --data.")
+    if limit and len(content) > limit:
+        raise InputError(f"{path}: is over {limit:,} bytes. Is it a data file? Use --data.")
     utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         return content.decode("utf-16" if utf16 else "utf-8-sig")

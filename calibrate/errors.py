@@ -1,6 +1,8 @@
 """The errors that the package raises on purpose, and help in wording them."""
 
 import difflib
+import math
+import numbers
 from collections.abc import Iterable
 
 
@@ -27,3 +29,10 @@ def suggest(name: str, known: Iterable[str]) -> str:
         return "There is none to choose from."
     more = f", and {len(options) - 15} more" if len(options) > 15 else ""
     return f"Choose from: {', '.join(options[:15])}{more}."
+
+
+def check_count(name: str, value: object, lowest: int, highest: float = math.inf) -> None:
+    """Refuse an argument that is not a whole number in a range."""
+    if not isinstance(value, numbers.Integral) or not lowest <= int(value) <= highest:
+        span = f"{lowest} or more" if math.isinf(highest) else f"from {lowest} to {highest:,}"
+        raise InputError(f"{name}: must be a whole number, {span}, not {value!r}.")

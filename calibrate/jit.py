@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core import event
 
@@ -20,6 +21,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered for the vector units, but NaN and infinity must keep their meaning.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 _PACKAGE = Path(__file__).parent
+
+# numba compiles a function again for each constant that it is passed, unless that is wrapped so.
+untagged = cast(Callable[[int], int], np.int64)
 
 
 def kernel(function: Function) -> Function:
@@ -39,8 +43,8 @@ def inner(function: Function) -> Function:
 
     That spares it numba's reference counting, which costs more than a small step's arithmetic.
     """
-    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
-    return cast(Function, numba.njit(no_cfunc_wrapper=True, **options)(function))
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
 
 
 @functools.cache

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from calibrate.arrays import Floats
-from calibrate.jit import inner, kernel
+from calibrate.jit import inner, kernel, untagged
 from calibrate.models.expression import Op
 from calibrate.models.tape import BY_PARAMETER, CONSTANTS, TIME_TERMS, Tape
 
@@ -77,7 +77,7 @@ def load(tape: Tape, parameters: Floats, registers: Floats) -> None:
     for index in range(len(parameters)):
         for lane in range(LANES):
             registers[1 + tape.n_states + index, lane] = parameters[index]
-    run(tape, np.int64(CONSTANTS), np.int64(CONSTANTS), registers)
+    run(tape, untagged(CONSTANTS), untagged(CONSTANTS), registers)
 
 
 @kernel
@@ -97,7 +97,7 @@ def observe(tape: Tape, parameters: Floats, times: Floats, states: Floats) -> Fl
             registers[0, lane] = times[first + lane]
             for state in range(tape.n_states):
                 registers[1 + state, lane] = states[first + lane, state, 0]
-        run(tape, np.int64(TIME_TERMS), np.int64(BY_PARAMETER), registers)
+        run(tape, untagged(TIME_TERMS), untagged(BY_PARAMETER), registers)
         for lane in range(lanes):
             _chain(tape, registers, lane, states[first + lane], result[first + lane])
     return result

@@ -3,7 +3,7 @@
 import numpy as np
 
 from calibrate.arrays import Floats, Ints
-from calibrate.jit import inner
+from calibrate.jit import inner, untagged
 
 
 @inner
@@ -57,7 +57,7 @@ def solve_columns(factors: Floats, pivots: Ints, columns: Floats) -> None:
                 columns[row, j], columns[pivots[row], j] = columns[pivots[row], j], columns[row, j]
     for block in range(columns.shape[1] // 4):
         for row in range(size):
-            _eliminate(factors, columns, block, row, np.int64(0), row, 1.0)
+            _eliminate(factors, columns, block, row, untagged(0), row, 1.0)
         for row in range(size - 1, -1, -1):
             _eliminate(factors, columns, block, row, row + 1, size, factors[row, row])
 

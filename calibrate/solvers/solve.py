@@ -20,7 +20,7 @@ _SLACK = 100.0
 _FAILURES = {
     kernel.UNDEFINED_AT_START: "an initial value or a rate is not a finite number at t = 0. "
     "Look for a division by zero, or a logarithm or power of a negative number",
-    kernel.STEP_VANISHED: "the solution blows up, jumps or stops being defined near t = {time:.6g}. "
+    kernel.STEP_VANISHED: "the solution blows up, jumps or is undefined near t = {time:.6g}. "
     "Check the signs of the rates and the sizes of the parameters",
     kernel.OUT_OF_STEPS: "{steps:,} steps reached only t = {time:.6g}: the solution grows without "
     "limit or swings very fast. Check the rates, or ask for a shorter time",

@@ -53,7 +53,7 @@ def terms_alive(ladder: Ladder, distance: float) -> int:
 def fill_terms(
     ladder: Ladder, alpha: float, rates: Floats, weights: Floats, slopes: Floats
 ) -> None:
-    """The terms' rates, their weights, and the weights' derivatives by alpha, into zeroed arrays."""
+    """The terms' rates, weights, and the weights' derivatives by alpha, into zeroed arrays."""
     if ladder.size == 1:
         weights[0] = 1.0
         return

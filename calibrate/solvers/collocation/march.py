@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calibrate.arrays import Floats
-from calibrate.jit import inner, kernel
+from calibrate.jit import inner, kernel, untagged
 from calibrate.models.interpreter import load, run
 from calibrate.models.tape import TIME_TERMS, VALUES, Tape
 from calibrate.solvers.collocation import memory as past
@@ -124,7 +124,7 @@ def _begin(
         for stage in range(STAGES):
             work.registers[1 + state, stage] = equation.initial[state, 0]
             scratch.stages_before[state, stage] = equation.initial[state, 0]
-    run(tape, np.int64(TIME_TERMS), np.int64(VALUES), work.registers)
+    run(tape, untagged(TIME_TERMS), untagged(VALUES), work.registers)
     for row in range(len(tape.outputs)):
         scratch.rates_before[row] = work.registers[tape.outputs[row], 0]
         if not math.isfinite(scratch.rates_before[row] + equation.initial[row, 0]):

@@ -26,7 +26,7 @@ def lagrange_basis(nodes: Floats) -> Floats:
 NODES = np.append((legendre.legroots([0] * (STAGES - 1) + [-1, 1])[:-1] + 1) / 2, 1.0)
 BASIS = lagrange_basis(NODES)
 
-# A row is integrated to the order alpha or to the order 1; SLOPE is the former's derivative by alpha.
+# The kinds of integral: of order alpha, of order 1, and the first one's derivative by alpha.
 FRACTIONAL, ORDINARY, SLOPE = range(3)
 
 
@@ -49,7 +49,7 @@ def monomial_factors(alpha: float, digamma: float, factors: Floats) -> None:
 def monomial_integrals(
     alpha: float, factors: Floats, elapsed: float, step: float, out: Floats
 ) -> None:
-    """`out[kind, j]`: the integral of s^j over the first `elapsed` of a step, s = elapsed / step."""
+    """`out[kind, j]`: the integral of (time / step)^j over the first `elapsed` of a step."""
     log_elapsed = math.log(elapsed)
     scale = math.exp(alpha * log_elapsed)
     power = 1.0

@@ -3,10 +3,8 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from calibrate.arrays import Floats, Ints
-from calibrate.jit import inner
+from calibrate.jit import inner, untagged
 from calibrate.models.interpreter import run
 from calibrate.models.tape import BY_PARAMETER, BY_STATE, TIME_TERMS, VALUES, Tape
 from calibrate.solvers.collocation.radau import FRACTIONAL, NODES, SLOPE, STAGES
@@ -34,7 +32,7 @@ class Stages(NamedTuple):
 def set_times(tape: Tape, work: Stages, begin: float, step: float) -> None:
     for stage in range(STAGES):
         work.registers[0, stage] = begin + NODES[stage] * step
-    run(tape, np.int64(TIME_TERMS), np.int64(TIME_TERMS), work.registers)
+    run(tape, untagged(TIME_TERMS), untagged(TIME_TERMS), work.registers)
 
 
 @inner
@@ -42,7 +40,7 @@ def solve_stages(tape: Tape, work: Stages, floors: Floats, tolerance: float) -> 
     """Newton's method from the guess in the registers. It keeps a matrix while that works well."""
     previous, refresh = math.inf, True
     for iteration in range(MAX_ITERATIONS):
-        run(tape, np.int64(VALUES), BY_STATE if refresh else VALUES, work.registers)
+        run(tape, untagged(VALUES), BY_STATE if refresh else VALUES, work.registers)
         if refresh:
             _factorise(tape, work)
         _fill_residual(tape, work)
@@ -127,7 +125,7 @@ def _update_rates(tape: Tape, work: Stages) -> None:
 @inner
 def solve_sensitivities(tape: Tape, work: Stages, alpha_column: int) -> None:
     """The derivatives of the solved stages' rates by each free parameter: one linear system."""
-    run(tape, np.int64(VALUES), np.int64(BY_PARAMETER), work.registers)
+    run(tape, untagged(VALUES), untagged(BY_PARAMETER), work.registers)
     _factorise(tape, work)
     rates, width = work.rates, work.rates.shape[1]
     for row in range(rates.shape[0]):
@@ -139,13 +137,13 @@ def solve_sensitivities(tape: Tape, work: Stages, alpha_column: int) -> None:
             for i in range(STAGES):
                 work.sensitivities[state * STAGES + i, column - 1] = work.past[state, column, i]
         if alpha_column:
-            _add_forcing(work, np.int64(SLOPE), state, rates[state, 0], alpha_column)
+            _add_forcing(work, untagged(SLOPE), state, rates[state, 0], alpha_column)
     for entry in range(len(tape.by_parameter)):
         output, column = tape.by_parameter[entry, 0], 1 + tape.by_parameter[entry, 1]
         for i in range(STAGES):
             rates[output, column, i] = work.registers[tape.by_parameter[entry, 2], i]
         if output < tape.n_states:
-            _add_forcing(work, np.int64(FRACTIONAL), output, rates[output, column], column)
+            _add_forcing(work, untagged(FRACTIONAL), output, rates[output, column], column)
     solve_columns(work.matrix, work.pivots, work.sensitivities)
     for entry in range(len(tape.by_state)):
         output, state = max(tape.by_state[entry, 0], 0), max(tape.by_state[entry, 1], 0)

@@ -1,0 +1,1 @@
+"""What a fit means: R0, stability, uncertainty, forecasts and sensitivity."""

@@ -1,0 +1,1 @@
+"""Forecasts from a fit, and their scores on past windows."""

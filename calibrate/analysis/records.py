@@ -1,0 +1,154 @@
+"""The parts of result.json, format 1. A figure that cannot be had is None, beside a `reason`."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+LEVEL = 0.95
+
+Verdict = Literal["unidentified", "at-bound", "one-sided", "identified"]
+IntervalMethod = Literal["wald", "profile", "bootstrap"]
+
+
+def _finite_or_none(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+Figure = Annotated[float | None, BeforeValidator(_finite_or_none)]
+Interval = tuple[float, float]
+
+
+class Record(BaseModel):
+    """Read-only, and strict JSON: no NaN and no infinity."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `--json` prints it."""
+        return self.model_dump(mode="json")
+
+
+class Finding(Record):
+    """What one method says of one quantity."""
+
+    interval: Interval | None = None
+    verdict: Verdict | None = None
+    reason: str | None = None
+
+
+class Intervals(Record):
+    wald: Interval | None = None
+    profile: Interval | None = None
+    bootstrap: Interval | None = None
+
+
+class Estimate(Record):
+    """`interval` and `verdict` are the best at hand. `reason` says what limits them."""
+
+    value: Figure
+    stderr: Figure = None
+    interval: Interval | None = None
+    interval_method: IntervalMethod | None = None
+    intervals: Intervals = Intervals()
+    verdict: Verdict | None = None
+    reason: str | None = None
+
+
+class Knot(Estimate):
+    t: float
+
+
+class Parameter(Estimate):
+    """One that varies in time has `knots`, and its other figures are those of the first knot."""
+
+    free: bool
+    meaning: str = ""
+    bounds: Interval | None = None
+    expression: str | None = None
+    knots: list[Knot] | None = None
+
+    @property
+    def parts(self) -> list[Estimate]:
+        """Its knots, or else itself."""
+        return [*self.knots] if self.knots else [self]
+
+
+class ReproductionNumber(Estimate):
+    sensitivity: dict[str, Figure] = {}
+    disease_free: dict[str, Figure] = {}
+
+
+class Agreement(Record):
+    n: int
+    rmse: Figure
+    mae: Figure
+    mare: Figure
+    r2: Figure
+    autocorrelation: Figure = None  # of neighbouring residuals
+    reason: str | None = None
+
+
+class NoiseFit(Record):
+    kind: str
+    sigma: Figure = None
+    dispersion: Figure = None
+    estimated: bool
+
+
+class SeriesFit(Agreement):
+    counts: str
+    noise: NoiseFit
+    correlated: bool
+    totals: Agreement | None = None
+    increments: Agreement | None = None
+
+
+class Rival(Record):
+    """Other values of the same study: the fit with alpha = 1, or the published ones."""
+
+    source: str
+    parameters: dict[str, float]
+    observed: dict[str, Agreement] = {}
+    neg_log_likelihood: Figure = None
+    aicc: Figure = None
+    bic: Figure = None
+    reason: str | None = None
+
+
+class OrderTest(Record):
+    """Whether alpha < 1 fits better than alpha = 1 by more than chance would."""
+
+    statistic: Figure
+    p_value: Figure
+    method: Literal["likelihood-ratio", "bootstrap"]
+    fractional: bool | None
+    sentence: str
+
+
+class TradeOff(Record):
+    parameters: list[str]
+    fix: list[str]
+    determined: dict[str, Estimate]
+    sentence: str
+
+
+class SearchSummary(Record):
+    starts: int
+    failed: int
+    reached_best: int
+    evaluations: int
+    converged: bool
+    costs: list[Figure]
+    finished: list[bool]
+
+
+class Addition(Record):
+    """What a later command adds to a result."""
+
+    based_on: float  # the negative log-likelihood of the fit that it was computed from
+
+
+class Caution(Record):
+    code: str
+    message: str

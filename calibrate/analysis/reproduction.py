@@ -1,0 +1,197 @@
+"""Reproduction numbers from the next-generation matrix (van den Driessche and Watmough 2002)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse.csgraph import connected_components
+
+from calibrate.arrays import Floats
+from calibrate.errors import ComputationError
+from calibrate.models.derivatives import jacobian
+from calibrate.models.expression import TIME, ZERO, Expr, evaluate, substitute
+from calibrate.studies.study import Study
+
+
+class NoReproductionNumber(ComputationError):
+    """The model or these values give none. The message is the reason."""
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    value: float
+    disease_free: dict[str, float]
+    sensitivity: dict[str, float]  # (p / R0) ∂R0/∂p for the model's parameters, ties ignored
+    gradient: dict[str, float]  # dR0/dv for the numbers that a solve takes, through the ties
+
+
+def _flat(matrix: list[list[Expr]]) -> list[Expr]:
+    return [entry for row in matrix for entry in row]
+
+
+class NextGeneration:
+    """F holds the new infections and V every other change, both linearised in the infected."""
+
+    def __init__(self, study: Study) -> None:
+        model = study.model
+        if not model.new_infections:
+            raise NoReproductionNumber(
+                "the model does not say what a new infection is; give it `infected`, "
+                "and `infects = true` or [new_infections]"
+            )
+        self.study, self.infected = study, model.infected
+        rates = dict(zip(model.states, model.rates, strict=True))
+        new = [model.new_infections.get(state, ZERO) for state in self.infected]
+        rest = [gain - rates[state] for gain, state in zip(new, self.infected, strict=True)]
+        none_infected = dict.fromkeys(self.infected, ZERO)
+        self.matrices = substitute(_flat(jacobian([*new, *rest], self.infected)), none_infected)
+        self.uninfected = [state for state in model.states if state not in self.infected]
+        self.guesses = _disease_free_guesses(study, self.uninfected)
+        # The states that the model file does not pin down settle into equilibrium.
+        self.loose = [state for state in self.uninfected if state not in model.disease_free]
+        self.drifts = substitute([rates[state] for state in self.loose], none_infected)
+        self.drift_slopes = _flat(jacobian(self.drifts, self.loose))
+
+    def point(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Every parameter at t = 0, and the disease-free state."""
+        point = {**self.study.parameters.values, **values, **self.study.parameters_at(values)}
+        point |= {TIME: 0.0, **dict.fromkeys(self.infected, 0.0)}
+        point |= zip(self.uninfected, evaluate(self.guesses, point).tolist(), strict=True)
+        for _ in range(50):
+            drift = evaluate(self.drifts, point)
+            if not drift.any():
+                return point
+            state = np.array([point[name] for name in self.loose])
+            step = self._settle(point, -drift, np.zeros(len(drift)))
+            point |= zip(self.loose, (state + step).tolist(), strict=True)
+            if np.abs(step).max() <= 1e-13 * np.abs(state + step).max():
+                slopes = np.abs(evaluate(self.drift_slopes, point)).max()
+                if np.abs(drift).max() <= 1e-9 * slopes * np.abs(state + step).max():
+                    return point
+                break
+        raise NoReproductionNumber("no disease-free equilibrium was found; give [disease_free]")
+
+    def _settle(self, point: Mapping[str, float], change: Floats, shift: Floats) -> Floats:
+        """The step that changes the drifts by `change`, and what they conserve as `shift` would."""
+        slopes = evaluate(self.drift_slopes, point).reshape(len(self.loose), len(self.loose))
+        if not (np.isfinite(slopes).all() and np.isfinite(change).all()):
+            raise NoReproductionNumber("the rates are not finite at the disease-free state")
+        conserved = scipy.linalg.null_space(slopes.T).T
+        size = np.abs(slopes).max() or 1.0
+        system = np.vstack([slopes / size, conserved])
+        return np.linalg.lstsq(system, np.concatenate([change / size, conserved @ shift]))[0]
+
+    def _split(self, entries: Floats) -> tuple[Floats, Floats]:
+        """F and V as the last two axes, from entries along the first."""
+        size = len(self.infected)
+        both = np.moveaxis(entries, 0, -1).reshape(*entries.shape[1:], 2, size, size)
+        return both[..., 0, :, :], both[..., 1, :, :]
+
+    def _matrix(self, point: Mapping[str, float]) -> tuple[Floats, Floats]:
+        """V⁻¹F, which has the eigenvalues of FV⁻¹, and V."""
+        new, rest = self._split(evaluate(self.matrices, point))
+        if not (np.isfinite(new).all() and np.isfinite(rest).all()):
+            raise NoReproductionNumber("the rates have no finite slope at the disease-free state")
+        if np.linalg.eigvals(rest).real.min() <= 0:
+            raise NoReproductionNumber("at these values the infected never leave their states")
+        return np.asarray(np.linalg.solve(rest, new), float), rest
+
+    def value(self, values: Mapping[str, float]) -> float:
+        """R0 alone."""
+        return float(np.abs(np.linalg.eigvals(self._matrix(self.point(values))[0])).max())
+
+    def at(self, values: Mapping[str, float]) -> Reproduction:
+        """R0 and its exact derivatives, by first-order perturbation of the leading eigenvalue."""
+        point = self.point(values)
+        matrix, rest = self._matrix(point)
+        roots, left, right = scipy.linalg.eig(matrix, left=True)
+        lead = int(np.argmax(np.abs(roots) + 1e-9 * roots.real))
+        value, left, right = abs(roots[lead]), left[:, lead].conj(), right[:, lead]
+        parameters = self.study.parameters
+        names = list(dict.fromkeys([*parameters.expressions, *parameters.values]))
+        d_new, d_rest = self._split(self._matrix_slopes(point, names))
+        with np.errstate(all="ignore"):
+            moved = np.linalg.solve(rest.T, left) @ (d_new - roots[lead] * d_rest) @ right
+            slopes = (moved / (left @ right) * value / roots[lead]).real
+            indices = slopes * np.array([point[name] for name in names]) / value
+        partial = dict(zip(names, slopes.tolist(), strict=True))
+        derived = [name for name in parameters.expressions if name not in parameters.values]
+        ties = jacobian([parameters.expressions[name] for name in derived], list(parameters.values))
+        through = evaluate(_flat(ties), point).reshape(len(derived), len(parameters.values))
+        indirect = np.array([partial[name] for name in derived]) @ through
+        return Reproduction(
+            value=float(value),
+            disease_free={state: point[state] for state in self.study.states},
+            sensitivity={
+                name: float(indices[names.index(name)]) + 0.0
+                for name in self.study.model.parameters
+            },
+            gradient={
+                name: partial[name] + more
+                for name, more in zip(parameters.values, indirect.tolist(), strict=True)
+            },
+        )
+
+    def _matrix_slopes(self, point: Mapping[str, float], names: list[str]) -> Floats:
+        """[entry, name]: the entries' derivatives, as the disease-free state follows too."""
+
+        def slopes(expressions: list[Expr], by: list[str]) -> Floats:
+            entries = evaluate(_flat(jacobian(expressions, by)), point)
+            return entries.reshape(len(expressions), len(by))
+
+        state = slopes(self.guesses, names)
+        if self.loose:
+            loose = [self.uninfected.index(name) for name in self.loose]
+            pinned = state.copy()
+            pinned[loose] = 0
+            change = slopes(self.drifts, names) + slopes(self.drifts, self.uninfected) @ pinned
+            state[loose] = self._settle(point, -np.nan_to_num(change), state[loose])
+        with np.errstate(all="ignore"):
+            return slopes(self.matrices, names) + slopes(self.matrices, self.uninfected) @ state
+
+    def effective(self, values: Mapping[str, float], times: Floats, states: Floats) -> Floats:
+        """The leading root along `states[time, state]`. NaN where the infected never leave."""
+        point = {**values, TIME: times, **dict(zip(self.study.states, states.T, strict=True))}
+        new, rest = self._split(evaluate(self.study.expand(self.matrices), point))
+        usable = np.flatnonzero(np.isfinite(new + rest).all(axis=(1, 2)))
+        usable = usable[np.linalg.eigvals(rest[usable]).real.min(axis=1) > 0]
+        numbers = np.full(len(times), np.nan)
+        roots = np.linalg.eigvals(np.linalg.solve(rest[usable], new[usable]))
+        # It has the sign of the new infections, which a negative state can turn round.
+        lead = np.argmax(np.abs(roots) + 1e-9 * roots.real, axis=1)
+        numbers[usable] = roots[np.arange(len(roots)), lead].real
+        return numbers
+
+
+def _disease_free_guesses(study: Study, uninfected: list[str]) -> list[Expr]:
+    """What the model file gives. Failing that, the whole initial population as susceptible."""
+    model = study.model
+    if model.disease_free:
+        return [model.disease_free.get(state, ZERO) for state in uninfected]
+    new = sum(model.new_infections.values(), ZERO)
+    probe = {**study.parameters_at({}), **dict.fromkeys(model.states, 1.0), TIME: 0.0}
+    slopes = evaluate(jacobian([new], uninfected)[0], probe)
+    susceptible = [state for state, slope in zip(uninfected, slopes, strict=True) if slope > 0]
+    guesses = {state: study.initial.get(state, ZERO) for state in uninfected}
+    for group in _populations(study):
+        whole = sum((study.initial.get(state, ZERO) for state in group), ZERO)
+        at_risk = sum((guesses[state] for state in group if state in susceptible), ZERO)
+        if at_risk is not ZERO:
+            for state in set(group).intersection(uninfected):
+                share = guesses[state] / at_risk if state in susceptible else ZERO
+                guesses[state] = whole if guesses[state] is at_risk else whole * share
+    return list(guesses.values())
+
+
+def _populations(study: Study) -> list[list[str]]:
+    """The groups of states between which people move."""
+    states, flows = study.states, study.model.flows.values()
+    if not flows:
+        return [list(states)]
+    links = np.zeros((len(states), len(states)))
+    for flow in flows:
+        if flow.source and flow.target:
+            links[states.index(flow.source), states.index(flow.target)] = 1
+    count, labels = connected_components(links, directed=False)
+    return [[s for s, own in zip(states, labels, strict=True) if own == k] for k in range(count)]

@@ -1,0 +1,1 @@
+"""How much a model’s outputs depend on each parameter."""

@@ -1,0 +1,1 @@
+"""The command line: arguments only. Each command has `add_arguments` and `run`."""

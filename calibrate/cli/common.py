@@ -1,0 +1,131 @@
+"""The flags that several commands share, and their output."""
+
+import argparse
+import json
+import math
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import calibrate
+from calibrate import bundled
+from calibrate.errors import InputError
+from calibrate.text import printable
+
+if TYPE_CHECKING:
+    from calibrate import Result, Study
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "set": {
+        "metavar": "NAME=VALUE",
+        "action": "append",
+        "default": [],
+        "help": "fix a parameter (repeatable)",
+    },
+    "free": {
+        "metavar": "NAME[=MIN,MAX]",
+        "action": "append",
+        "default": [],
+        "help": "fit a fixed or tied parameter (repeatable)",
+    },
+    "seed": {
+        "type": int,
+        "default": 0,
+        "metavar": "N",
+        "help": "of all random choices (default: 0)",
+    },
+    "jobs": {"type": int, "metavar": "N", "help": "worker processes (default: one for each core)"},
+    "scheduler": {"metavar": "ADDRESS", "help": "send the work to this Dask scheduler"},
+    "starts": {"type": int, "metavar": "N", "help": "starting points of the search"},
+    "method": {
+        "metavar": "NAME",
+        "help": "collocation (default), or a paper's scheme: "
+        "euler, pece, trapezoid, newton-gregory, bdf2, rk4",
+    },
+    "step": {"type": float, "metavar": "H", "help": "the step of a paper's scheme"},
+    "force": {"action": "store_true", "help": "replace a result of another study or other data"},
+    "json": {"action": "store_true", "help": "print the result as JSON, and nothing else"},
+}
+
+
+def add_flags(parser: argparse.ArgumentParser, *names: str) -> None:
+    for name in names:
+        parser.add_argument(f"--{name}", **_FLAGS[name])
+
+
+def add_result_arguments(parser: argparse.ArgumentParser) -> None:
+    """For a command that adds to a saved result."""
+    parser.add_argument("result", metavar="RESULT", help="a folder that `fit` wrote")
+    add_flags(parser, "seed", "jobs", "scheduler", "json")
+
+
+def work_options(args: argparse.Namespace) -> dict[str, Any]:
+    return {"seed": args.seed, "jobs": args.jobs, "scheduler": args.scheduler, "progress": True}
+
+
+def numbers(text: str, flag: str) -> list[float]:
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        values = [math.nan]
+    if not all(map(math.isfinite, values)):
+        raise InputError(f"{flag}: '{text}' is not a list of numbers. Write it as 0,1,2.5")
+    return values
+
+
+def pairs(given: Iterable[str], flag: str) -> dict[str, str]:
+    """NAME=VALUE arguments, by name."""
+    found: dict[str, str] = {}
+    for pair in given:
+        name, equals, value = (part.strip() for part in pair.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"{flag} {pair}: write it as NAME=VALUE.")
+        if found.setdefault(name, value) != value:
+            raise InputError(f"{flag}: '{name}' is given twice. Keep one.")
+    return found
+
+
+def fixed_values(args: argparse.Namespace) -> dict[str, float]:
+    """--set, whose values are numbers or arithmetic such as 1/5.2."""
+    from calibrate.models.parser import parse
+
+    return {
+        name: parse(text, {}, f"--set {name}").value
+        for name, text in pairs(args.set, "--set").items()
+    }
+
+
+def bounds(given: Iterable[str], flag: str) -> dict[str, tuple[float, float]]:
+    """NAME=MIN,MAX arguments, by name."""
+    found = {}
+    for name, text in pairs(given, flag).items():
+        ends = numbers(text, f"{flag} {name}")
+        if len(ends) != 2:
+            raise InputError(f"{flag} {name}={text}: write it as {name}=MIN,MAX.")
+        found[name] = ends[0], ends[1]
+    return found
+
+
+def freed(args: argparse.Namespace) -> dict[str, tuple[float, float] | None]:
+    bare = dict.fromkeys(each.strip() for each in args.free if "=" not in each)
+    return {**bare, **bounds([each for each in args.free if "=" in each], "--free")}
+
+
+def study_or_result(name: str) -> "Study | Result":
+    is_bundled = name in bundled.bundled_files(bundled.STUDIES)
+    if not is_bundled and (Path(name).is_dir() or name.endswith("result.json")):
+        return calibrate.load_result(name)
+    return calibrate.load_study(name)
+
+
+def note(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def note_report(folder: str | Path) -> None:
+    note(f"Report: {Path(folder) / 'report.html'}")
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, indent=1, allow_nan=False))

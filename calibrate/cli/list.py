@@ -1,0 +1,21 @@
+"""`calibrate list`: the bundled studies and models."""
+
+import argparse
+
+import calibrate
+from calibrate.cli import common
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    common.add_flags(parser, "json")
+
+
+def run(args: argparse.Namespace) -> None:
+    catalogue = calibrate.list_bundled()
+    if args.json:
+        common.print_json(catalogue)
+        return
+    for kind, titles in catalogue.items():
+        print(kind.capitalize())
+        for name, title in titles.items():
+            print(f"  {name:<18} {title}")

@@ -1,0 +1,84 @@
+"""Choosing the command, and turning errors into messages and exit codes."""
+
+import argparse
+import importlib
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from calibrate import __version__, bundled
+from calibrate.errors import CalibrateError, InputError, suggest
+
+COMMANDS = {
+    "fit": "fit a study or a data file, and write the report",
+    "list": "the bundled studies and models",
+    "simulate": "solve a study or a result, as CSV; sweep a parameter",
+    "data": "print what the reader understands of a data file",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    _prepare_process()
+    try:
+        args = _parse(arguments)
+        args.run(args)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader of our output, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        if "--debug" in arguments:
+            raise
+        message = str(error)
+        if not isinstance(error, CalibrateError):
+            message = f"{type(error).__name__}: {error}. Run again with --debug to see where."
+        print(f"Error: {message}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    return 0
+
+
+def _prepare_process() -> None:
+    # Before NumPy loads: the matrices are small, and idle BLAS threads only slow the workers.
+    if "numpy" not in sys.modules:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="replace")
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+
+
+def _parse(arguments: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="calibrate",
+        description="Fit fractional-order (Caputo) epidemic models to case counts.",
+        epilog="`calibrate STUDY` is short for `calibrate fit STUDY`. Try: calibrate hbv_usa",
+    )
+    parser.add_argument("--version", action="version", version=f"calibrate {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    arguments = _with_command([each for each in arguments if each != "--debug"])
+    for name, purpose in COMMANDS.items():
+        own = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if name == arguments[0]:
+            module = importlib.import_module(f"calibrate.cli.{name}")
+            module.add_arguments(own)
+            own.add_argument("--debug", action="store_true", help="show a traceback on an error")
+            own.set_defaults(run=module.run)
+    return parser.parse_args(arguments)
+
+
+def _with_command(arguments: list[str]) -> list[str]:
+    first = arguments[0] if arguments else "--help"
+    if first in COMMANDS or first in ("-h", "--help", "--version"):
+        return arguments or [first]
+    studies = bundled.bundled_files(bundled.STUDIES)
+    if first.isidentifier() and first not in studies and not Path(first).exists():
+        hint = suggest(first, [*studies, *COMMANDS])
+        raise InputError(f"'{first}' is no command, no bundled study and no file. {hint}")
+    return ["fit", *arguments]

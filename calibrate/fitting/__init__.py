@@ -1,0 +1,1 @@
+"""Residuals and their Jacobian, the noise, the local fit and the search."""

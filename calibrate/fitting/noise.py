@@ -1,0 +1,168 @@
+"""Noise models, each with its true likelihood, written as residuals for least squares.
+
+Half the sum of the squared residuals differs from the negative log-likelihood only by a term that
+does not depend on the model's means. An unknown spread is set to its best value for those means.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from calibrate.arrays import Floats
+
+# A spread below this share of the data's size is the solver's error, not the data's noise.
+SMALLEST_SPREAD = 1e-7
+DISPERSION_BOUNDS = (1e-3, 1e7)
+_SMALLEST_MEAN = 1e-9
+
+
+class Misfit(NamedTuple):
+    residuals: Floats  # model minus data, standardised
+    slopes: Floats  # their derivatives by the means
+    neg_log_likelihood: float
+    spread: float | None  # sigma or the dispersion
+
+
+def positive(mean: Floats, smallest: float = _SMALLEST_MEAN) -> tuple[Floats, Floats]:
+    """A mean bent smoothly away from 0, where a count's likelihood ends, and the bend's slope."""
+    root = np.hypot(mean, 2 * smallest)
+    half = (root + np.abs(mean)) / 2
+    bent = np.where(mean > 0, half, smallest**2 / half)
+    return bent, bent / root
+
+
+@dataclass(frozen=True, eq=False)
+class Normal:
+    """Errors of spread sigma × `scales`, in the values or in their logarithms."""
+
+    scales: Floats
+    sigma: float | None
+    logarithmic: bool
+
+    @property
+    def is_estimated(self) -> bool:
+        return self.sigma is None
+
+    def smallest_sigma(self, data: Floats) -> float:
+        size = (1.0 if self.logarithmic else np.abs(data)) / self.scales
+        return SMALLEST_SPREAD * (float(size.max()) or 1.0)
+
+    def _constant(self, data: Floats, sigma: float) -> float:
+        widths = self.scales * data if self.logarithmic else self.scales
+        return float(np.log(widths).sum()) + len(data) * math.log(math.sqrt(2 * math.pi) * sigma)
+
+    def _means(self, mean: Floats, data: Floats) -> tuple[Floats, Floats]:
+        return positive(mean, _SMALLEST_MEAN * float(data.min()))
+
+    def lowest(self, data: Floats) -> float:
+        """A value that the negative log-likelihood cannot go below."""
+        return self._constant(data, self.sigma or self.smallest_sigma(data))
+
+    def misfit(self, mean: Floats, data: Floats, spread: float | None = None) -> Misfit:
+        if self.logarithmic:
+            mean, bend = self._means(mean, data)
+            errors, slopes = np.log(mean / data) / self.scales, bend / mean / self.scales
+        else:
+            errors, slopes = (mean - data) / self.scales, 1 / self.scales
+        squares, sigma = float(errors @ errors), spread or self.sigma
+        if sigma is None:
+            sigma = math.sqrt(squares / len(data) + self.smallest_sigma(data) ** 2)
+            misfit = len(data) / 2
+        else:
+            misfit = squares / sigma / sigma / 2
+        return Misfit(errors / sigma, slopes / sigma, misfit + self._constant(data, sigma), sigma)
+
+    def deviation(self, mean: Floats, spread: float | None) -> Floats:
+        """The noise's size at these means: 1 over the root of the Fisher information."""
+        return (spread or 1.0) * self.scales * (positive(mean)[0] if self.logarithmic else 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Poisson counts, or `overdispersed`: negative-binomial, of variance μ + μ²/dispersion."""
+
+    overdispersed: bool
+    dispersion: float | None
+
+    @property
+    def is_estimated(self) -> bool:
+        return self.overdispersed and self.dispersion is None
+
+    def lowest(self, data: Floats) -> float:
+        """A value that the negative log-likelihood cannot go below."""
+        return _saturated(data, None)
+
+    def misfit(self, mean: Floats, data: Floats, spread: float | None = None) -> Misfit:
+        """Deviance residuals."""
+        mean, bend = positive(mean)
+        size = None
+        if self.overdispersed:
+            size = spread or self.dispersion or best_dispersion(mean, data)
+        excess = mean - data
+        if size is None:
+            variance, half_deviance = mean, _log_ratio(data, mean) + excess
+        else:
+            variance = mean * (1 + mean / size)
+            half_deviance = _log_ratio(data, mean) - _log_ratio(data + size, mean + size)
+        # Near a perfect match the deviance cancels to nothing, and Pearson's residual is its limit.
+        close = np.abs(excess) < 1e-6 * mean
+        pearson = 1 / np.sqrt(variance)
+        deviance = np.copysign(np.sqrt(2 * np.abs(half_deviance)), excess)
+        residuals = np.where(close, excess * pearson, deviance)
+        slopes = np.divide(excess / variance, residuals, out=pearson, where=~close)
+        likelihood = float(residuals @ residuals) / 2 + _saturated(data, size)
+        return Misfit(residuals, slopes * bend, likelihood, size)
+
+    def deviation(self, mean: Floats, spread: float | None) -> Floats:
+        mean = positive(mean)[0]
+        return np.sqrt(mean * (1 + mean / spread) if spread else mean)
+
+
+Noise = Normal | Counts
+
+
+def _log_ratio(top: Floats, bottom: Floats) -> Floats:
+    """top × log(top / bottom), accurate whether the two are close or far apart."""
+    ratio = top / bottom
+    near = special.xlog1py(top, (top - bottom) / bottom)
+    return np.where(ratio > 0.5, near, special.xlogy(top, ratio))
+
+
+def _saturated(data: Floats, size: float | None) -> float:
+    """The negative log-likelihood where every mean equals its count."""
+    if size is None:
+        return float((data - special.xlogy(data, data) + special.gammaln(data + 1)).sum())
+    data = data[data > 0]
+    ways = special.betaln(size, data + 1) + np.log(size + data)
+    return float((ways + size * np.log1p(data / size) + data * np.log1p(size / data)).sum())
+
+
+def best_dispersion(mean: Floats, data: Floats) -> float:
+    """The maximum-likelihood dispersion, by a bracketed secant method on its logarithm."""
+
+    def score(log_size: float) -> float:
+        size = math.exp(log_size)
+        terms = special.digamma(data + size) - np.log1p(mean / size) + (mean - data) / (mean + size)
+        return size * (float(terms.sum()) - len(data) * float(special.digamma(size)))
+
+    low, high = map(math.log, DISPERSION_BOUNDS)
+    # By the moments, with each row's weight bounded so that one wild mean cannot set the guess.
+    share = ((data - mean) ** 2 - (mean + data) / 2) / ((mean + data) / 2 + 1) ** 2
+    point = min(-math.log(max(float(share.mean()), 1e-5)), high)
+    before = None
+    for _ in range(60):
+        slope = score(point)
+        low, high = (point, high) if slope > 0 else (low, point)
+        step = math.copysign(0.2, slope)
+        if before is not None:
+            curvature = (slope - before[1]) / (point - before[0])
+            step = -slope / curvature if curvature < 0 else 15 * step
+        if abs(step) < 1e-6 or high - low < 1e-6 or not math.isfinite(step):
+            break
+        before, point = (point, slope), point + max(-3.0, min(3.0, step))
+        if not low < point < high:
+            point = (low + high) / 2
+    return math.exp(point)

@@ -1,0 +1,93 @@
+"""Finishing a fit: on a held mesh, checked on a finer one, and with its constraints met."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from calibrate.arrays import Floats
+from calibrate.fitting import penalties
+from calibrate.fitting.local import FINE, LocalFit, local_fit
+from calibrate.fitting.problem import Problem
+
+_BUDGET = 150
+_RESTARTS = 4
+_SETTLED = 1e-3  # in the negative log-likelihood
+_FINEST = 1e-9
+_NEAR_BOUND = 0.05  # in units of the space
+
+
+def polish(problem: Problem, start: Floats) -> LocalFit:
+    """The minimum near `start`. Its cost is infinite if a fine solver cannot follow it."""
+    fit = _on_fine_mesh(problem, start)
+    spent, strict = fit.evaluations, problem
+    for _ in range(6 if len(problem.guarded_rows) and fit.cost < math.inf else 0):
+        times = _negative_times(problem, fit.point)
+        if not len(times):
+            break
+        strict = dataclasses.replace(
+            strict,
+            predictor=strict.predictor.with_times(times),
+            negative_weight=10 * strict.negative_weight,
+        )
+        fit = _on_fine_mesh(strict, fit.point)
+        spent += fit.evaluations
+    return dataclasses.replace(fit, evaluations=spent)
+
+
+def _on_fine_mesh(problem: Problem, point: Floats) -> LocalFit:
+    """Fit, and fit again on a finer mesh for as long as that changes the cost."""
+    tolerance, spent = FINE, 0
+    while True:
+        fit = _descend(problem, point, tolerance)
+        point, tolerance, spent = fit.point, tolerance / 30, spent + fit.evaluations + 1
+        finer = problem.evaluate(point, tolerance, sensitivities=False)
+        if finer is None or fit.cost == math.inf:
+            return LocalFit(point, math.inf, spent, False)
+        if abs(finer.cost - fit.cost) < _SETTLED or tolerance < _FINEST:
+            return LocalFit(point, finer.cost, spent, fit.converged)
+
+
+def _descend(problem: Problem, point: Floats, tolerance: float) -> LocalFit:
+    """A trust region can collapse in a bent valley, so restart until that gains nothing."""
+    cost, spent = math.inf, 0
+    for _ in range(_RESTARTS):
+        fit = local_fit(problem, point, tolerance=tolerance, budget=_BUDGET, precision=1e-7)
+        point, gain, cost, spent = fit.point, cost - fit.cost, fit.cost, spent + fit.evaluations
+        if not gain > _SETTLED:
+            break
+    fit = LocalFit(point, cost, spent, not gain > 10 * _SETTLED)
+    return onto_bounds(problem, fit, tolerance) if cost < math.inf else fit
+
+
+def onto_bounds(problem: Problem, fit: LocalFit, tolerance: float = FINE) -> LocalFit:
+    """The optimiser stays strictly inside the bounds. Put on them what belongs there."""
+    space = problem.space
+    nearest = np.where(fit.point - space.low < space.high - fit.point, space.low, space.high)
+    gaps = np.abs(nearest - fit.point) / space.units
+    pinned = np.flatnonzero(gaps == 0).tolist()
+    for index in np.argsort(gaps).tolist():
+        if not 0 < gaps[index] < _NEAR_BOUND:
+            continue
+        point = fit.point.copy()
+        point[index] = nearest[index]
+        trial = local_fit(problem, point, tolerance=tolerance, budget=12, fixed=[*pinned, index])
+        if trial.cost < fit.cost + (1e-5 if gaps[index] > 1e-5 else _SETTLED):
+            pinned.append(index)
+            fit = LocalFit(
+                trial.point, trial.cost, fit.evaluations + trial.evaluations, fit.converged
+            )
+    return fit
+
+
+def _negative_times(problem: Problem, point: Floats) -> Floats:
+    """The times at which a guarded state has a negative trough."""
+    predictor = problem.predictor
+    times = penalties.check_times(float(predictor.times[-1]))
+    solution = predictor.method.solve(predictor.system, problem.vector(point), times, FINE / 30)
+    states = solution.values[:, problem.guarded_rows, 0]
+    padded = np.pad(states, ((1, 1), (0, 0)), constant_values=np.inf)
+    troughs = (states <= padded[:-2]) & (states <= padded[2:])
+    # Half the threshold, so that the final check on another mesh passes too.
+    below = states < penalties.NEGATIVE / 2 * np.maximum(states.max(axis=0), 0)
+    return times[(troughs & below).any(axis=1)]

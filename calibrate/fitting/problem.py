@@ -1,0 +1,188 @@
+"""A study as a least-squares problem. It holds arrays only, so it travels to workers cheaply."""
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from calibrate.arrays import Floats, Ints
+from calibrate.errors import InputError
+from calibrate.fitting import penalties
+from calibrate.fitting.noise import Counts, Noise, Normal
+from calibrate.fitting.predictor import Predictor, make_predictor
+from calibrate.fitting.space import Space
+from calibrate.solvers.methods import Method
+from calibrate.solvers.solve import Solution
+from calibrate.studies.observed import COUNT_NOISES, Observed
+from calibrate.studies.study import Study
+
+# A solve that needs more steps than this, plus a few for each row, has wild parameters.
+_STEP_BUDGET = 600
+_PENALTY_TIMES = 60
+_NEGATIVE_WEIGHT = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The rows that share one noise model: a series, or all that give a `scale`."""
+
+    names: tuple[str, ...]
+    rows: Ints
+    noise: Noise
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The problem at one point. `residuals` are the data's, then the penalties'."""
+
+    point: Floats
+    cost: float  # the negative log-likelihood, plus the penalties
+    neg_log_likelihood: float
+    residuals: Floats
+    jacobian: Floats  # by the coordinates, with the spreads held
+    means: Floats  # [row, column]: the model's values, then their derivatives by the coordinates
+    spreads: tuple[float | None, ...]  # of each group
+    solution: Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    predictor: Predictor
+    space: Space
+    data: Floats
+    groups: tuple[Group, ...]
+    parameters: Floats  # what a solve takes, with the free ones at their starts
+    places: Ints  # of the free ones in `parameters`
+    roughness: Floats
+    guarded_rows: Ints  # the solution's rows that must not go negative
+    negative_weight: float
+
+    @property
+    def start(self) -> Floats:
+        return self.space.point(self.parameters[self.places])
+
+    @property
+    def n_estimated(self) -> int:
+        """The free values and the estimated spreads."""
+        return len(self.space) + sum(group.noise.is_estimated for group in self.groups)
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """Those left to estimate the noise with; infinite where the noise is known."""
+        if any(group.noise.is_estimated for group in self.groups):
+            return len(self.data) - len(self.space)
+        return math.inf
+
+    @functools.cached_property
+    def lowest_cost(self) -> float:
+        return sum(group.noise.lowest(self.data[group.rows]) for group in self.groups)
+
+    def point_of(self, values: Mapping[str, float]) -> Floats:
+        return self.space.point(np.array([values[name] for name in self.space.names]))
+
+    def vector(self, point: Floats) -> Floats:
+        parameters = self.parameters.copy()
+        parameters[self.places] = self.space.values(point)
+        return parameters
+
+    def solve(self, point: Floats, tolerance: float, **options: Any) -> Solution:
+        budget = (_STEP_BUDGET + 3 * len(self.predictor.times)) * max(1.0, 1e-6 / tolerance) ** 0.2
+        return self.predictor.solve(self.vector(point), tolerance, max_steps=int(budget), **options)
+
+    def evaluate(
+        self,
+        point: Floats,
+        tolerance: float,
+        *,
+        mesh: Floats | None = None,
+        sensitivities: bool = True,
+        spreads: Sequence[float | None] | None = None,
+    ) -> Evaluation | None:
+        """None where the model cannot be solved, or gives no finite likelihood."""
+        solution = self.solve(point, tolerance, mesh=mesh, sensitivities=sensitivities)
+        if solution.failure:
+            return None
+        with np.errstate(all="ignore"):
+            evaluation = self._assess(point, solution, spreads or [None] * len(self.groups))
+            # Past this size the optimiser's own products overflow.
+            usable = math.isfinite(evaluation.cost) and (np.abs(evaluation.jacobian) < 1e50).all()
+        return evaluation if usable and evaluation.cost < 1e100 else None
+
+    def _assess(
+        self, point: Floats, solution: Solution, spreads: Sequence[float | None]
+    ) -> Evaluation:
+        parameters = self.vector(point)
+        width = solution.values.shape[2] - 1
+        stretch = self.space.stretch(parameters[self.places])[:width]
+        means = self.predictor.means(parameters, solution)
+        means[:, 1:] *= stretch
+        residuals, slopes = np.empty((2, len(self.data)))
+        likelihood, found = 0.0, []
+        for group, spread in zip(self.groups, spreads, strict=True):
+            misfit = group.noise.misfit(means[group.rows, 0], self.data[group.rows], spread)
+            residuals[group.rows], slopes[group.rows] = misfit.residuals, misfit.slopes
+            likelihood += misfit.neg_log_likelihood
+            found.append(misfit.spread)
+        jacobian, cost = slopes[:, None] * means[:, 1:], likelihood
+        if len(self.roughness) or len(self.guarded_rows):
+            negative = self.negative_weight * penalties.negativity(
+                solution.values, self.guarded_rows
+            )
+            extra = np.concatenate([self.roughness @ point, negative[:, 0]])
+            cost += float(extra @ extra) / 2
+            residuals = np.concatenate([residuals, extra])
+            jacobian = np.vstack([jacobian, self.roughness[:, :width], negative[:, 1:] * stretch])
+        return Evaluation(
+            point, cost, likelihood, residuals, jacobian, means, tuple(found), solution
+        )
+
+    def why_unusable(self, point: Floats) -> str:
+        failure = self.solve(point, 1e-4).failure
+        return failure or "an observed value or its likelihood is not a finite number"
+
+
+def make_problem(study: Study, method: Method) -> Problem:
+    if not study.observed:
+        raise InputError(
+            f"{study.source} has no data to fit. Give it [data] and [observe], "
+            "or use `simulate` and `analyze`."
+        )
+    predictor = make_predictor(study, method)
+    if study.file.nonnegative:
+        predictor = predictor.with_times(penalties.check_times(study.end, _PENALTY_TIMES))
+    space, system = Space.of(study.parameters.free), predictor.system
+    data = np.concatenate([each.rows.values for each in study.observed.values()])
+    guarded = study.states if study.file.nonnegative else ()
+    return Problem(
+        predictor=predictor,
+        space=space,
+        data=data,
+        groups=_groups(list(study.observed.values()), predictor.parts),
+        parameters=study.vector({}),
+        places=np.array([system.parameters.index(name) for name in space.names], np.int64),
+        roughness=penalties.roughness_matrix(study, space),
+        guarded_rows=np.array([system.rows.index(state) for state in guarded], np.int64),
+        negative_weight=_NEGATIVE_WEIGHT,
+    )
+
+
+def _groups(observed: list[Observed], parts: Sequence[slice]) -> tuple[Group, ...]:
+    members: dict[str | None, list[tuple[Observed, Ints]]] = {}
+    for each, part in zip(observed, parts, strict=True):
+        rows = np.arange(part.start, part.stop)
+        members.setdefault(None if each.scale else each.name, []).append((each, rows))
+    groups = []
+    for group in members.values():
+        first = group[0][0]
+        noise: Noise
+        if first.noise in COUNT_NOISES:
+            noise = Counts(first.noise == "negative-binomial", first.spread)
+        else:
+            scales = [np.full(len(rows), each.scale or 1.0) for each, rows in group]
+            noise = Normal(np.concatenate(scales), first.spread, first.noise == "lognormal")
+        names = tuple(each.name for each, _ in group)
+        groups.append(Group(names, np.concatenate([rows for _, rows in group]), noise))
+    return tuple(groups)

@@ -1,0 +1,143 @@
+"""The result folder: saving, loading, and what may be replaced."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from calibrate.analysis.merging import with_additions
+from calibrate.analysis.result import Result, additions
+from calibrate.documents import check_format, read_text, validate
+from calibrate.errors import InputError
+from calibrate.report.atomic import check_writable, not_ours, recover, write_folder
+from calibrate.studies.loading import load_study
+from calibrate.studies.snapshot import STUDY_FILE, content_hash, input_hashes, snapshot
+from calibrate.studies.study import Study
+
+RESULT_FILE = "result.json"
+
+
+def result_json(result: Result) -> str:
+    return json.dumps(result.to_dict(), indent=1, allow_nan=False, ensure_ascii=False) + "\n"
+
+
+def save_result(result: Result, folder: str | Path, *, force: bool = False) -> Result:
+    """Write the result, its report and its inputs to `folder`, whole or not at all.
+
+    A result of another study or other data is replaced only with `force`. One of the same study
+    hands on what later commands added to it. Returns the result as it was saved.
+    """
+    from calibrate.report.page import page_files
+    from calibrate.report.result_page import result_page
+
+    folder = Path(folder)
+    earlier = check_destination(folder, result.study, (result.method, result.step), force)
+    if earlier:
+        result = with_additions(result, **{**additions(earlier), **additions(result)})
+    inputs = snapshot(result.study)
+    result = result.model_copy(update={"inputs": input_hashes(inputs)})
+    # A file that still says the same keeps the user's comments.
+    files = {
+        name: (folder / name).read_bytes() if _holds(folder, name, result.inputs) else text.encode()
+        for name, text in inputs.items()
+    }
+    files |= page_files(result_page(result))
+    write_folder(folder, {**files, RESULT_FILE: result_json(result).encode()})
+    return result
+
+
+def check_destination(
+    folder: Path, study: Study, method: tuple[str, float | None], force: bool
+) -> Result | None:
+    """Refuse a folder that a fit of `study` may not go to. Returns its result of the same study."""
+    if not check_writable(folder, RESULT_FILE):
+        return None
+    try:
+        earlier = load_result(folder)
+    except InputError as error:
+        if not _is_result(folder):
+            raise not_ours(folder) from None
+        if force:
+            return None
+        raise InputError(
+            f"{error} (--force replaces this result; or choose another --out.)"
+        ) from None
+    same_inputs = input_hashes(snapshot(earlier.study)) == input_hashes(snapshot(study))
+    if same_inputs and (earlier.method, earlier.step) == method:
+        return earlier
+    if force:
+        return None
+    raise InputError(
+        f"{folder}: holds a result of another study, other data or other settings. "
+        "Choose another --out, or replace it with --force."
+    )
+
+
+def _is_result(folder: Path) -> bool:
+    """Another program may call its output result.json too."""
+    try:
+        return {"format", "data_hash"} <= _read_json(folder / RESULT_FILE).keys()
+    except InputError:
+        return (folder / STUDY_FILE).is_file() and (folder / "report.html").is_file()
+
+
+def load_result(folder: str | Path) -> Result:
+    """The result that `fit` or `save_result` wrote to `folder`."""
+    folder = Path(folder)
+    folder = folder.parent if folder.name == RESULT_FILE and folder.is_file() else folder
+    recover(folder)
+    path = folder / RESULT_FILE
+    if not path.is_file():
+        raise InputError(
+            f"{folder}: is not a result folder: it has no {RESULT_FILE}. "
+            "Name a folder that `calibrate fit` wrote."
+        )
+    document = _read_json(path)
+    check_format(document, str(path))
+    remedy = f"Restore it, or fit again: calibrate fit {folder / STUDY_FILE} --out {folder} --force"
+    try:
+        result = validate(Result, document, str(path))
+    except InputError as error:
+        raise InputError(f"{error} The result is damaged. {remedy}") from None
+    for name in result.inputs:
+        if not _holds(folder, name, result.inputs):
+            state = "has changed since the fit" if (folder / name).exists() else "is missing"
+            raise InputError(f"{folder / name}: {state}. {remedy}")
+    study = load_study(folder / STUDY_FILE)
+    if not _belongs_to(result, study):
+        raise InputError(f"{path}: is damaged: it does not match {STUDY_FILE}. {remedy}")
+    return result._with_study(dataclasses.replace(study, name=result.name))
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        document = json.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is damaged ({error}). Restore it, or fit again.") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{path}: is damaged: it holds no result. Restore it, or fit again.")
+    return document
+
+
+def _holds(folder: Path, name: str, hashes: Mapping[str, str]) -> bool:
+    try:
+        return content_hash(name, read_text(folder / name, limit=None)) == hashes[name]
+    except ValueError:
+        return False
+
+
+def _belongs_to(result: Result, study: Study) -> bool:
+    if result.parameters.keys() != study.parameters.expressions.keys():
+        return False
+    for free in study.parameters.free:
+        parameter, spline = (
+            result.parameters[free.parameter],
+            study.parameters.splines.get(free.parameter),
+        )
+        if len(parameter.knots or []) != len(spline.names if spline else []):
+            return False
+        values = [each.value for each in parameter.parts]
+        if not all(value is not None and free.low <= value <= free.high for value in values):
+            return False
+    return result.observed.keys() == study.observed.keys()

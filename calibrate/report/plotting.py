@@ -1,0 +1,114 @@
+"""The look of every figure, and turning one into files."""
+
+import io
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import matplotlib.dates
+import matplotlib.ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from calibrate.report.blocks import Plot
+from calibrate.studies.clock import Clock
+from calibrate.text import printable
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, VERMILION, GREEN, ORANGE, PINK, SKY = COLOURS = (
+    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
+)  # fmt: skip
+INK, GREY = "#222222", "#888888"
+WIDTH = 7.0  # inches: a journal's full page
+
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.5,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "svg.hashsalt": "calibrate",
+}
+
+
+def plain(text: str, most: int = 60) -> str:
+    """A user's text as a label, in which $ is no formula."""
+    # A legend would drop a label that begins with an underscore.
+    text = " " * text.startswith("_") + printable(text)
+    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+
+
+def panels(figure: Figure, count: int, columns: int = 1, height: float = 2.4) -> list[Axes]:
+    """Size the figure for `count` axes in a grid, each row `height` inches high."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure.set_size_inches(WIDTH, rows * height + 0.3)
+    return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def time_axis(axes: Axes, clock: Clock, ticks: int = 8) -> None:
+    """Mark an axis whose values came from `clock.axis`."""
+    if clock.dated:
+        locator = matplotlib.dates.AutoDateLocator(minticks=max(2, ticks // 3), maxticks=ticks + 1)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
+    else:
+        whole = clock.kind == "year"
+        axes.xaxis.set_major_locator(
+            matplotlib.ticker.MaxNLocator(ticks, integer=whole, steps=[1, 2, 5, 10])
+        )
+        axes.set_xlabel(plain("time" if clock.unit == Clock.unit else clock.unit))
+
+
+def count_axis(axes: Axes) -> None:
+    """Write large numbers on the y axis as 25k or 1.2M."""
+
+    def short(value: float, _: object) -> str:
+        for size, suffix in (1e12, "T"), (1e9, "bn"), (1e6, "M"), (1e3, "k"):
+            if 1e3 * size > abs(value) >= size:
+                return f"{value / size:.7g}{suffix}".replace("-", "−")
+        return f"{value:.7g}".replace("-", "−")
+
+    axes.yaxis.set_major_locator(matplotlib.ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    axes.yaxis.set_major_formatter(matplotlib.ticker.FuncFormatter(short))
+
+
+def legend_above(figure: Figure, axes: Sequence[Axes]) -> None:
+    """One legend for all panels, where it hides nothing."""
+    entries: dict[str, Any] = {}
+    for each in axes:
+        handles, labels = each.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    figure.legend(list(entries.values()), list(entries), loc="outside upper left", ncols=5)
+
+
+def render(plot: Plot, formats: Sequence[str] = ("png", "svg")) -> dict[str, bytes]:
+    """The figure's files, by format. The user's own matplotlib settings do not apply."""
+    files = {}
+    settings: Any = {**matplotlib.rcParamsDefault, **_STYLE}
+    del settings["backend"]
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        # A name in a script that the font lacks shows as boxes; that must not stop a report.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=(WIDTH, 3.0), layout="constrained")
+        plot.draw(figure)
+        for kind in formats:
+            buffer = io.BytesIO()
+            extra: Any = {"pil_kwargs": {"compress_level": 3}}
+            figure.savefig(
+                buffer,
+                format=kind,
+                dpi=300,
+                **({"metadata": {"Date": None}} if kind == "svg" else extra),
+            )
+            files[kind] = buffer.getvalue()
+            figure.set_layout_engine("none")
+    return files

@@ -1,0 +1,1 @@
+"""The sections of a result’s report. Each module has `section(result)`."""

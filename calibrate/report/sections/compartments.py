@@ -1,0 +1,39 @@
+"""Every state along the fitted path."""
+
+import functools
+
+from matplotlib.figure import Figure
+
+from calibrate.analysis.curves import path_times
+from calibrate.analysis.result import Result, method_of
+from calibrate.analysis.simulation import trajectory
+from calibrate.fitting.penalties import is_negative
+from calibrate.report import plotting
+from calibrate.report.blocks import Plot, Section
+
+
+def section(result: Result) -> Section:
+    caption = "Every compartment along the fitted path, each on its own scale."
+    return Section(
+        "Compartments", [Plot("compartments", caption, functools.partial(_draw, result))]
+    )
+
+
+def _draw(result: Result, figure: Figure) -> None:
+    study = result.study
+    times = path_times(study)
+    states = trajectory(study, result.values, times, method_of(result))
+    count = len(study.states)
+    panels = plotting.panels(figure, count, 2 if count in (2, 4) else 3, height=1.8)
+    axis = study.clock.axis(times)
+    for axes, name, path, below in zip(
+        panels, study.states, states.T, is_negative(states).T, strict=True
+    ):
+        axes.plot(axis, path)
+        if below.any():
+            axes.fill_between(
+                axis, path, where=below.tolist(), color=plotting.VERMILION, alpha=0.25, lw=0
+            )
+        axes.set_title(plotting.plain(name) + (" (goes negative)" if below.any() else ""))
+        plotting.time_axis(axes, study.clock, ticks=4)
+        plotting.count_axis(axes)

@@ -1,0 +1,175 @@
+"""The data beside the fitted curves, the measures of fit, and the residuals."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from calibrate.analysis.curves import Curve, curves, rivals
+from calibrate.analysis.quality import other_view
+from calibrate.analysis.records import Agreement, SeriesFit
+from calibrate.analysis.result import Result, method_of
+from calibrate.arrays import Floats
+from calibrate.fitting.problem import make_problem
+from calibrate.report import plotting, sentences
+from calibrate.report.blocks import Block, Plot, Section, Table, Text
+from calibrate.report.tables import csv_text
+from calibrate.studies.observed import Observed
+from calibrate.text import rounded
+
+Curves = Mapping[str, Mapping[str, Curve]]  # by whose values, then by series
+
+_LINES: dict[str, dict[str, Any]] = {
+    "fitted": {"color": plotting.BLUE, "label": "fit"},
+    "classical": {"color": plotting.VERMILION, "label": "fit with alpha = 1", "ls": "--"},
+    "published": {"color": plotting.GREEN, "label": "published values", "ls": "-."},
+}
+_COUNTS = {"level": "", "new": ", new in each period", "cumulative": ", rise from row to row"}
+
+
+def section(result: Result) -> Section:
+    lines = {"fitted": curves(result)}
+    lines |= {key: curves(result, rival) for key, rival in rivals(result).items()}
+    blocks: list[Block] = [
+        Plot("fit", "The data and the fitted model.", functools.partial(_draw_fit, result, lines)),
+        Table(
+            [
+                "Series",
+                "Curve",
+                "Rows",
+                "RMSE",
+                "MAE",
+                "Mean relative error",
+                "R²",
+                "Autocorrelation",
+            ],
+            list(_quality_rows(result)),
+            "llrrrrrr",
+        ),
+        Text(
+            " ".join(
+                [sentences.about_criteria(result), *map(_about_noise, result.observed.items())]
+            )
+        ),
+    ]
+    if result.published:
+        given = ", ".join(
+            f"{key} = {value:g}" for key, value in result.published.parameters.items()
+        )
+        failure = result.published.reason or ""
+        blocks.append(Text(f"Published by {result.published.source}: {given}. {failure}"))
+    if any(fit.totals or fit.increments for fit in result.observed.values()):
+        caption = "The same fit seen the other way. Totals flatter a fit; increments do not."
+        blocks.append(
+            Plot("totals_and_increments", caption, functools.partial(_draw_other, result, lines))
+        )
+    residuals = _standardised_residuals(result, lines["fitted"])
+    caption = "Data minus model, in units of the noise. Runs on one side show a missed pattern."
+    blocks.append(Plot("residuals", caption, functools.partial(_draw_residuals, result, residuals)))
+    return Section("Fit", blocks, {"fitted.csv": _fitted_csv(result, lines)})
+
+
+def _quality_rows(result: Result) -> Iterator[list[str]]:
+    for name, fit in result.observed.items():
+        views: dict[str, Agreement | None] = {
+            "fit": fit,
+            "fit, as totals": fit.totals,
+            "fit, as increments": fit.increments,
+            **{_LINES[key]["label"]: rival.observed[name] for key, rival in rivals(result).items()},
+        }
+        for label, view in views.items():
+            if view:
+                relative = "–" if view.mare is None else f"{rounded(100 * view.mare, 3)}%"
+                sizes = rounded(view.rmse), rounded(view.mae), relative, rounded(view.r2)
+                yield [name, label, str(view.n), *sizes, rounded(view.autocorrelation, 2)]
+
+
+def _about_noise(pair: tuple[str, SeriesFit]) -> str:
+    name, noise = pair[0], pair[1].noise
+    spread = ""
+    if noise.sigma or noise.dispersion:
+        word = "sigma" if noise.sigma else "dispersion"
+        spread = f", {word} {rounded(noise.sigma or noise.dispersion)}"
+        spread += " (estimated)" if noise.estimated else " (given)"
+    return f"Noise of {name}: {noise.kind}{spread}."
+
+
+def draw_data(axes: Axes, result: Result, times: Floats, values: Floats, title: str) -> None:
+    """The data as dots, on an axis of real times."""
+    clock = result.study.clock
+    size = 4 if len(times) < 80 else 2.5
+    axes.plot(clock.axis(times), values, "o", color=plotting.INK, ms=size, mew=0, label="data")
+    axes.set_title(title)
+    plotting.time_axis(axes, clock)
+    plotting.count_axis(axes)
+
+
+def series_title(series: Observed) -> str:
+    return plotting.plain(series.name) + _COUNTS[series.counts]
+
+
+def _draw_fit(result: Result, lines: Curves, figure: Figure) -> None:
+    observed, clock = result.study.observed, result.study.clock
+    panels = plotting.panels(figure, len(observed), height=3.2 if len(observed) == 1 else 2.4)
+    for axes, (name, series) in zip(panels, observed.items(), strict=True):
+        values = series.rows.values
+        draw_data(axes, result, series.rows.ends, values, series_title(series))
+        for key, own in lines.items():
+            axes.plot(clock.axis(own[name].times), own[name].line, **_LINES[key])
+        far_above = "published" in lines and lines["published"][name].line.max() > 4 * values.max()
+        if far_above and values.min() > 0:
+            # A linear axis would flatten the data to nothing.
+            axes.set_yscale("log")
+    plotting.legend_above(figure, panels)
+
+
+def _draw_other(result: Result, lines: Curves, figure: Figure) -> None:
+    observed = result.study.observed
+    views = {
+        name: other_view(each, lines["fitted"][name].at_rows) for name, each in observed.items()
+    }
+    shown = {name: view for name, view in views.items() if view}
+    panels = plotting.panels(figure, len(shown))
+    for axes, (name, (times, data, model)) in zip(panels, shown.items(), strict=True):
+        kind = "running total" if observed[name].counts == "cumulative" else "rise from row to row"
+        draw_data(axes, result, times, data, f"{plotting.plain(name)}, {kind}")
+        axes.plot(result.study.clock.axis(times), model, **_LINES["fitted"])
+    plotting.legend_above(figure, panels)
+
+
+def _standardised_residuals(result: Result, fitted: Mapping[str, Curve]) -> dict[str, Floats]:
+    problem = make_problem(result.study, method_of(result))
+    means = np.concatenate([curve.at_rows for curve in fitted.values()])
+    residuals = np.empty(len(means))
+    for group in problem.groups:
+        residuals[group.rows] = -group.noise.misfit(
+            means[group.rows], problem.data[group.rows]
+        ).residuals
+    return {
+        name: residuals[part] for name, part in zip(fitted, problem.predictor.parts, strict=True)
+    }
+
+
+def _draw_residuals(result: Result, residuals: Mapping[str, Floats], figure: Figure) -> None:
+    panels = plotting.panels(figure, len(residuals), height=1.8)
+    for axes, (name, series) in zip(panels, result.study.observed.items(), strict=True):
+        axes.axhspan(-1.96, 1.96, color="#f1f1f1", lw=0)
+        axes.axhline(0, color=plotting.GREY, lw=0.8)
+        draw_data(axes, result, series.rows.ends, residuals[name], plotting.plain(name))
+        axes.set_ylabel("residual")
+
+
+def _fitted_csv(result: Result, lines: Curves) -> str:
+    rows = []
+    for name, series in result.study.observed.items():
+        for row, (t, value) in enumerate(zip(series.rows.ends, series.rows.values, strict=True)):
+            fitted, *others = (own[name].at_rows[row] for own in lines.values())
+            rows.append(
+                [name, result.study.clock.label(t), t, value, fitted, value - fitted, *others]
+            )
+    return csv_text(
+        ["series", "time", "t", "observed", "fitted", "residual", *list(lines)[1:]], rows
+    )

@@ -1,0 +1,96 @@
+"""The parameters, what the data say of each, and which of them trade off."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from calibrate.analysis.records import Estimate, Parameter
+from calibrate.analysis.result import Result
+from calibrate.report import plotting
+from calibrate.report.blocks import Block, Bullets, Plot, Section, Table, Text
+from calibrate.report.tables import csv_text, span
+from calibrate.text import rounded
+
+_CSV_HEADERS = "name,t,value,free,stderr,lower,upper,interval_method,verdict,reason,meaning"
+
+
+def section(result: Result) -> Section:
+    rows = []
+    for name, parameter, estimate in estimates(result):
+        label = name if not parameter.knots else f"{name} at {_knot_label(result, estimate)}"
+        rows.append([label, parameter.meaning, *cells(estimate), status(parameter, estimate)])
+    headers = ["Parameter", "Meaning", "Value", "Standard error", "95% interval", "Verdict"]
+    blocks: list[Block] = [Table(headers, rows, "llrrrl")]
+    methods = {estimate.interval_method for _, _, estimate in estimates(result)}
+    how = "Intervals and verdicts are by profile likelihood."
+    if "profile" not in methods:
+        how = (
+            "Verdicts are a first judgement, from the likelihood's curvature at the fit; "
+            "`calibrate profile` follows the likelihood itself."
+        )
+    blocks.append(Text(f"Rates are per {result.time_unit}, and t = 0 is {result.start}. {how}"))
+    if result.trade_offs:
+        blocks.append(Bullets([each.sentence for each in result.trade_offs]))
+    if result.study.parameters.splines:
+        caption = (
+            "The parameters that vary in time, with the 95% interval of each knot that has one."
+        )
+        blocks.append(Plot("time_varying", caption, functools.partial(_draw_knots, result)))
+    return Section("Parameters", blocks, {"parameters.csv": _csv(result)})
+
+
+def estimates(result: Result) -> Iterator[tuple[str, Parameter, Estimate]]:
+    """Each parameter, or each of its knots; the fitted ones first."""
+    for name, parameter in sorted(result.parameters.items(), key=lambda pair: not pair[1].free):
+        for estimate in parameter.parts:
+            yield name, parameter, estimate
+
+
+def cells(estimate: Estimate) -> list[str]:
+    return [rounded(estimate.value), rounded(estimate.stderr, 2), span(estimate.interval)]
+
+
+def status(parameter: Parameter, estimate: Estimate) -> str:
+    if not parameter.free:
+        return f"tied: {parameter.expression}" if parameter.expression else "fixed"
+    return ": ".join(filter(None, [estimate.verdict, estimate.reason]))
+
+
+def _knot_label(result: Result, estimate: Estimate) -> str:
+    clock, time = result.study.clock, getattr(estimate, "t", 0.0)
+    return clock.label(time if clock.dated else round(time, 2))
+
+
+def _draw_knots(result: Result, figure: Figure) -> None:
+    study, values = result.study, result.values
+    panels = plotting.panels(figure, len(study.parameters.splines))
+    for axes, (name, spline) in zip(panels, study.parameters.splines.items(), strict=True):
+        times = np.union1d(np.linspace(0, study.end, 400), spline.times)
+        heights = np.array([values[knot] for knot in spline.names])
+        line = np.exp(np.interp(times, spline.times, np.log(heights)))
+        axes.plot(study.clock.axis(times), line)
+        axes.plot(
+            study.clock.axis(np.array(spline.times)), heights, "o", color=plotting.BLUE, ms=3.5
+        )
+        for knot in result.parameters[name].knots or []:
+            if knot.interval:
+                axes.plot(
+                    study.clock.axis(np.full(2, knot.t)),
+                    knot.interval,
+                    color=plotting.SKY,
+                    zorder=1,
+                )
+        axes.set_ylim(0, min(axes.get_ylim()[1], 2 * heights.max()))
+        axes.set_title(plotting.plain(f"{name}: {study.meaning(name)}".removesuffix(": ")))
+        plotting.time_axis(axes, study.clock)
+
+
+def _csv(result: Result) -> str:
+    rows = []
+    for name, parameter, each in estimates(result):
+        figures = [getattr(each, "t", None), each.value, str(parameter.free).lower(), each.stderr]
+        words = [each.interval_method, each.verdict, each.reason, parameter.meaning]
+        rows.append([name, *figures, *(each.interval or (None, None)), *words])
+    return csv_text(_CSV_HEADERS.split(","), rows)

@@ -1,0 +1,30 @@
+"""What was assumed, what was done to the data, and what made the result."""
+
+from calibrate.analysis.result import Result
+from calibrate.report.blocks import Block, Bullets, Section, Table, Text
+
+
+def section(result: Result) -> Section:
+    study = result.study
+    series = [
+        [
+            name,
+            study.file.observe[name].value,
+            each.counts,
+            *map(study.clock.label, each.rows.ends[[0, -1]]),
+        ]
+        for name, each in study.observed.items()
+    ]
+    initial = ", ".join(f"{state} = {study.file.initial.get(state, 0)}" for state in study.states)
+    versions = ", ".join(f"{name} {version}" for name, version in result.versions.items())
+    step = f" with step {result.step:g}" if result.step else ""
+    blocks: list[Block] = [
+        Text(f"Model: {study.model.title}. At {result.start}: {initial}."),
+        Table(["Series", "Compared with", "Counts", "From", "To"], series, "lllll"),
+        Bullets(result.notes) if result.notes else Text("The data were used as they stand."),
+        Text(
+            f"Solved by {result.method}{step}. Seed {result.seed}; "
+            f"data hash {result.data_hash[:12]}; {versions}."
+        ),
+    ]
+    return Section("Data and assumptions", blocks)

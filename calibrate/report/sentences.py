@@ -1,0 +1,37 @@
+"""The sentences that the terminal and the page share."""
+
+from calibrate.analysis.records import Estimate
+from calibrate.analysis.result import Result
+from calibrate.report.tables import span
+from calibrate.text import rounded
+
+_METHODS = {"wald": "Wald", "profile": "profile", "bootstrap": "bootstrap"}
+
+
+def interval_or_reason(estimate: Estimate) -> str:
+    if estimate.interval is None or estimate.interval_method is None:
+        return f"no interval: {estimate.reason}"
+    words = f"95% {_METHODS[estimate.interval_method]} interval {span(estimate.interval)}"
+    return f"{words}; {estimate.reason}" if estimate.reason else words
+
+
+def about_r0(result: Result) -> str:
+    r0 = result.r0
+    if r0.value is None:
+        return f"There is no R0: {r0.reason}."
+    when = " at the start" if result.study.parameters.splines else ""
+    return f"R0{when} = {rounded(r0.value)} ({interval_or_reason(r0)})."
+
+
+def about_search(result: Result) -> str:
+    search = result.search
+    failed = f"; {search.failed} could not be solved" if search.failed else ""
+    return f"{search.reached_best} of {search.starts} starts reached the best value{failed}."
+
+
+def about_criteria(result: Result) -> str:
+    return (
+        f"Negative log-likelihood {result.neg_log_likelihood:,.2f}, "
+        f"AICc {'none' if result.aicc is None else format(result.aicc, ',.2f')}, "
+        f"BIC {result.bic:,.2f}."
+    )

@@ -1,0 +1,40 @@
+"""Tables as CSV text that a spreadsheet will not run, and intervals as words."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from calibrate.text import rounded
+
+
+def csv_text(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """None and NaN are empty cells; numbers keep every digit."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerows([_cell(value) for value in row] for row in (headers, *rows))
+    return buffer.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+    if isinstance(value, str):
+        value = value.replace("\r", " ")
+        if value.lstrip().startswith(("=", "+", "-", "@")) and not _is_number(value):
+            return "'" + value
+    return value
+
+
+def _is_number(text: str) -> bool:
+    return text.removeprefix("-").replace(".", "", 1).isdecimal()
+
+
+def span(interval: tuple[float, float] | None) -> str:
+    """An interval, with enough digits to tell its ends apart."""
+    if interval is None:
+        return "–"
+    low, high = interval
+    digits = next((n for n in range(3, 9) if rounded(low, n) != rounded(high, n)), 8)
+    return f"{rounded(low, digits + 1)} to {rounded(high, digits + 1)}"

@@ -1,0 +1,60 @@
+"""The ways to solve a system, behind one interface."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from calibrate.arrays import Floats
+from calibrate.errors import InputError, suggest
+from calibrate.solvers.solve import Solution, solve, solve_checked
+from calibrate.solvers.system import System
+
+COLLOCATION = "collocation"
+
+
+class Method(Protocol):
+    """`solve` and `solve_checked` are as in `solvers.solve`. A fixed step ignores tolerances."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def step(self) -> float | None: ...
+
+    def solve(
+        self, system: System, parameters: Floats, times: Floats, tolerance: float, **options: Any
+    ) -> Solution: ...
+
+    def solve_checked(
+        self, system: System, parameters: Floats, times: Floats, rtol: float, **options: Any
+    ) -> Solution: ...
+
+    def caution(self, alpha: float) -> str | None:
+        """What a user must know before trusting this method at this order."""
+
+
+@dataclass(frozen=True)
+class Collocation:
+    name: str = COLLOCATION
+    step: float | None = None
+
+    def solve(
+        self, system: System, parameters: Floats, times: Floats, tolerance: float, **options: Any
+    ) -> Solution:
+        return solve(system, parameters, times, tolerance, **options)
+
+    def solve_checked(
+        self, system: System, parameters: Floats, times: Floats, rtol: float, **options: Any
+    ) -> Solution:
+        return solve_checked(system, parameters, times, rtol, **options)
+
+    def caution(self, alpha: float) -> str | None:
+        return None
+
+
+def choose_method(name: str | None, step: float | None, duration: float) -> Method:
+    """The method of this name, for solves up to `duration`."""
+    if name not in (None, COLLOCATION):
+        raise InputError(f"There is no method '{name}'. {suggest(str(name), [COLLOCATION])}")
+    if step is not None:
+        raise InputError("Collocation chooses its own steps. Drop --step, or give a --method.")
+    return Collocation()

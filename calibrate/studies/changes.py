@@ -1,0 +1,113 @@
+"""Fixing and freeing a study's parameters, as --set and --free do."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from calibrate.documents import validate
+from calibrate.errors import InputError, suggest
+from calibrate.models.expression import ORDER, Op, symbol, symbols_of
+from calibrate.models.parser import parse
+from calibrate.studies.parameters import check_order
+from calibrate.studies.schema import ParameterEntry, StudyFile
+from calibrate.studies.study import Study, assemble
+
+Bounds = tuple[float, float]
+Freed = Mapping[str, Bounds | None] | Iterable[str]
+
+
+def revised(study: Study, **keys: Any) -> Study:
+    """The study with these top-level keys of its file replaced."""
+    file = validate(StudyFile, {**study.file.as_document(), **keys}, study.source)
+    return assemble(study.name, study.source, file, study.model, study.series, study.remarks)
+
+
+def changed(
+    study: Study, fix: Mapping[str, float | str] | None, free: Freed | None = None
+) -> Study:
+    """The study with some parameters fixed or tied, and others freed, with or without bounds."""
+    fix = fix or {}
+    free = [free] if isinstance(free, str) else free or {}
+    bounds = dict(free) if isinstance(free, Mapping) else dict.fromkeys(free)
+    if not fix and not bounds:
+        return study
+    entries = {ORDER: ParameterEntry(value=1), **study.file.parameters}
+    for name in [*fix, *bounds]:
+        _check_known(study, name)
+        if name in fix and name in bounds:
+            raise InputError(f"'{name}' is both set and freed. Do one or the other.")
+    for name, value in fix.items():
+        entry = entries[name]
+        value = value if isinstance(value, str) else _checked_number(name, value)
+        entries[name] = ParameterEntry(
+            value=value, min=entry.min, max=entry.max, meaning=entry.meaning
+        )
+    for name, limits in bounds.items():
+        entries[name] = _freed(study, name, entries, limits)
+    # A parameter of the study's own, which only a tie now fixed had used, has nothing to fit.
+    for name in _cut_loose(study, entries):
+        del entries[name]
+    return revised(
+        study,
+        parameters={key: entries[key] for key in study.parameters.expressions if key in entries},
+    )
+
+
+def _cut_loose(study: Study, entries: Mapping[str, ParameterEntry]) -> list[str]:
+    formulas = [*study.file.initial.values()]
+    used = symbols_of(each.expression for each in study.observed.values())
+    used |= study.model.parameters.keys() | symbols_of(parse(f, symbol, "") for f in formulas)
+    while True:
+        ties = [entries[name].value for name in used if name in entries]
+        more = symbols_of(parse(tie, symbol, "--set") for tie in ties if isinstance(tie, str))
+        if more <= used:
+            return [name for name in entries if name not in used]
+        used |= more
+
+
+def _freed(
+    study: Study, name: str, entries: Mapping[str, ParameterEntry], limits: Bounds | None
+) -> ParameterEntry:
+    entry, expression = entries[name], study.parameters.expressions[name]
+    start = study.parameters_at({})[name]
+    low, high = entry.min, entry.max
+    if limits:
+        low, high = (_checked_number(name, limit) for limit in limits)
+    elif low is None and high is None and expression.op is Op.SYMBOL:
+        # Tied to another parameter, it takes that one's bounds.
+        low, high = entries[expression.name].min, entries[expression.name].max
+    inside = (-math.inf if low is None else low) <= start <= (math.inf if high is None else high)
+    update = {"value": None, "start": start if inside else None, "min": low, "max": high}
+    return entry.model_copy(update=update)
+
+
+def _check_known(study: Study, name: str) -> None:
+    known = study.parameters.expressions
+    if name not in known:
+        raise InputError(f"{study.source} has no parameter '{name}'. {suggest(name, known)}")
+
+
+def _checked_number(name: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name}: {value!r} is not a finite number. Give one.")
+    if name == ORDER:
+        check_order(float(value), ORDER)
+    return float(value)
+
+
+def with_values(
+    study: Study, values: Mapping[str, float], overrides: Mapping[str, float] | None
+) -> tuple[Study, dict[str, float]]:
+    """A study and its numbers, with `overrides` in the place of `values`.
+
+    Only overriding a tied or time-varying parameter makes a new study, which is kept for next time.
+    """
+    given = {name: _checked_number(name, value) for name, value in (overrides or {}).items()}
+    reshaped = tuple(sorted(given.keys() - study.parameters.values.keys()))
+    if reshaped:
+        if reshaped not in study.variants:
+            study.variants[reshaped] = changed(study, {name: given[name] for name in reshaped})
+        study = study.variants[reshaped]
+    merged = {**values, **given}
+    return study, {name: merged.get(name, own) for name, own in study.parameters.values.items()}

@@ -1,0 +1,78 @@
+"""Finding and reading a study."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from calibrate import bundled
+from calibrate.documents import FORMAT, check_format, parse_document, read_text, validate
+from calibrate.errors import InputError, suggest
+from calibrate.models.model import Model
+from calibrate.models.model_file import load_model, model_path
+from calibrate.studies.changes import Freed, changed
+from calibrate.studies.rows import read_tables, select_rows
+from calibrate.studies.schema import StudyFile
+from calibrate.studies.study import Study, assemble
+
+StudySource = str | Path | Mapping[str, Any]
+
+
+def load_study(
+    study: StudySource | Study,
+    *,
+    data: pd.DataFrame | None = None,
+    fix: Mapping[str, float | str] | None = None,
+    free: Freed | None = None,
+) -> Study:
+    """A bundled study by name, a study file by path, or a study from a dictionary of its keys.
+
+    `data` stands in for the file under [data]. `fix` gives parameters a value or ties them to an
+    expression. `free` lists parameters to fit, or maps them to (min, max) or None.
+    """
+    if not isinstance(study, Study):
+        name, source, file, folder = read_study_file(study)
+        model = model_of(file, folder, source)
+        series = select_rows(file, read_tables(file, folder, source, data), source)
+        study = assemble(name, source, file, model, series)
+    elif data is not None:
+        raise InputError(
+            "A loaded study has its data. Give `data` with a name, path or dictionary."
+        )
+    return changed(study, fix, free)
+
+
+def read_study_file(study: StudySource) -> tuple[str, str, StudyFile, Path]:
+    """A study's name, what errors call it, its keys, and the folder that its paths start from."""
+    if isinstance(study, Mapping):
+        document = {"format": FORMAT, **study}
+        check_format(document, "the study")
+        return "study", "the study", validate(StudyFile, document, "the study"), Path()
+    if not isinstance(study, str | Path):
+        raise InputError(f"A study is a name, a path or a dictionary, not {type(study).__name__}.")
+    known = bundled.bundled_files(bundled.STUDIES)
+    path, source = known.get(str(study), Path(study)), str(study)
+    if isinstance(study, Path) and study.is_file():
+        path = study
+    if path.is_dir():
+        if not (path / "study.toml").is_file():
+            raise InputError(f"{source}: is a folder with no study.toml. Name a study file.")
+        path = path / "study.toml"
+    if not path.exists():
+        nearby = [*known, *(each.name for each in Path().glob("*.toml"))]
+        raise InputError(f"'{source}' is no bundled study and no file. {suggest(source, nearby)}")
+    document = parse_document(read_text(path), source)
+    if "states" in document and "model" not in document:
+        raise InputError(f"{source}: is a model file. Name it in a study, or give it to --model.")
+    in_result = path.name == "study.toml" and (path.parent / "result.json").exists()
+    name = path.resolve().parent.name if in_result else path.stem
+    return name, source, validate(StudyFile, document, source), path.parent
+
+
+def model_of(file: StudyFile, folder: Path, source: str) -> Model:
+    try:
+        model_path(file.model, folder)
+    except InputError as error:
+        raise InputError(f"{source}: model: {error}") from None
+    return load_model(file.model, folder)

@@ -1,0 +1,97 @@
+"""The fitted series of a study: what is compared with what, and under which noise."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibrate.data import Counts, Observations, Series, looks_cumulative, observe
+from calibrate.errors import InputError
+from calibrate.models.expression import Expr
+from calibrate.studies.clock import Clock
+from calibrate.studies.schema import DataEntry, NoiseKind, ObserveEntry
+
+COUNT_NOISES = ("poisson", "negative-binomial")
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    name: str
+    expression: Expr
+    counts: Counts
+    noise: NoiseKind
+    spread: float | None  # sigma or the dispersion, where the study fixes it
+    scale: float | None  # where it shares one estimated factor with other series
+    rows: Observations
+    is_running_total: bool  # fitted as a level, though it only adds up
+
+
+def make_observed(
+    name: str,
+    entry: ObserveEntry,
+    expression: Expr,
+    series: Series,
+    data: DataEntry,
+    clock: Clock,
+    place: str,
+) -> Observed:
+    _check_noise_keys(entry, place)
+    try:
+        rows = observe(
+            series,
+            entry.counts,
+            start=clock.start,
+            period=entry.period or data.period,
+            weekly=data.weekly,
+            count_noise=entry.noise != "normal",
+        )
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    _check_rows(entry, rows, clock, place)
+    scale = entry.scale
+    if isinstance(scale, str):
+        values = np.log(rows.values) if entry.noise == "lognormal" else rows.values
+        scale = float(np.std(values)) or 1.0
+    fitted = Series(series.name, series.kind, rows.ends + clock.start, rows.values)
+    return Observed(
+        name=name,
+        expression=expression,
+        counts=entry.counts,
+        noise=entry.noise,
+        spread=entry.sigma or entry.dispersion,
+        scale=scale,
+        rows=rows,
+        is_running_total=entry.counts == "level"
+        and looks_cumulative(series)
+        and looks_cumulative(fitted),
+    )
+
+
+def _check_noise_keys(entry: ObserveEntry, place: str) -> None:
+    if entry.sigma and entry.scale:
+        raise InputError(f"{place}: `sigma` fixes the spread, and `scale` estimates it. Keep one.")
+    if entry.noise in COUNT_NOISES and (entry.sigma or entry.scale):
+        raise InputError(f"{place}: {entry.noise} noise has no `sigma` or `scale`. Take it out.")
+    if entry.dispersion and entry.noise != "negative-binomial":
+        raise InputError(f'{place}: `dispersion` needs noise = "negative-binomial". Take it out.')
+
+
+def _check_rows(entry: ObserveEntry, rows: Observations, clock: Clock, place: str) -> None:
+    if not len(rows.values):
+        raise InputError(
+            f"{place}: has no row to fit from the start, {clock.label(0)}, on. "
+            "Check `start`, `from` and `to` under [data]."
+        )
+    impossible = rows.values <= 0 if entry.noise == "lognormal" else rows.values < 0
+    if entry.noise != "normal" and impossible.any():
+        first = int(np.argmax(impossible))
+        other = "negative-binomial" if rows.values.min() >= 0 else "normal"
+        raise InputError(
+            f"{place}: the value at {clock.label(rows.ends[first])} is {rows.values[first]:g}, "
+            f'which {entry.noise} noise cannot give. Use noise = "{other}".'
+        )
+
+
+def check_shared_scales(observed: Mapping[str, Observed], source: str) -> None:
+    if len({each.noise for each in observed.values() if each.scale}) > 1:
+        raise InputError(f"{source}: observe: series with a `scale` need the same `noise`.")

@@ -1,0 +1,210 @@
+"""A study's parameters: fixed, fitted, tied to others, or varying in time."""
+
+import graphlib
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibrate.errors import InputError, suggest
+from calibrate.models.expression import (
+    ONE,
+    ORDER,
+    TIME,
+    ZERO,
+    Expr,
+    Op,
+    apply,
+    substitute,
+    symbol,
+)
+from calibrate.models.model import Model
+from calibrate.models.model_file import check_names
+from calibrate.models.parser import parse
+from calibrate.studies.clock import Clock
+from calibrate.studies.schema import ParameterEntry
+
+MAX_FREE = 400
+DEFAULT_ORDER_BOUNDS = (0.3, 1.0)
+DEFAULT_SPAN = 100.0
+
+
+@dataclass(frozen=True)
+class Free:
+    """A number that the fit may move: a parameter, or one knot of it."""
+
+    name: str
+    parameter: str
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Spline:
+    """A parameter that is log-linear between its knots, and constant outside them."""
+
+    times: tuple[float, ...]
+    names: tuple[str, ...]
+    smoothness: float
+
+    def expression(self) -> Expr:
+        # Hat functions, so that the derivative by one knot is a single term.
+        ramps = [
+            apply(Op.MIN, apply(Op.MAX, (symbol(TIME) - begin) / (end - begin), 0), 1)
+            for begin, end in itertools.pairwise(self.times)
+        ]
+        hats = [
+            rising - falling for rising, falling in zip([ONE, *ramps], [*ramps, ZERO], strict=True)
+        ]
+        terms = [
+            hat * apply(Op.LOG, symbol(name)) for hat, name in zip(hats, self.names, strict=True)
+        ]
+        return apply(Op.EXP, sum(terms[1:], terms[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """`values` are the numbers that a solve takes. Every parameter is an expression of them."""
+
+    values: Mapping[str, float]  # fixed values, and the start values of free ones
+    free: tuple[Free, ...]
+    expressions: Mapping[str, Expr]
+    splines: Mapping[str, Spline]
+    notes: tuple[str, ...]
+
+
+def resolve_parameters(
+    entries: Mapping[str, ParameterEntry], model: Model, clock: Clock, end: float, source: str
+) -> Parameters:
+    """Check and resolve [parameters]. Evenly spaced knots run from 0 to `end`."""
+    entries = {**entries, ORDER: entries.get(ORDER, ParameterEntry(value=1))}
+    _check_coverage(entries, model, source)
+    names = {name: symbol(name) for name in [*entries, TIME]}
+    values: dict[str, float] = {}
+    free: list[Free] = []
+    expressions: dict[str, Expr] = {}
+    ties: dict[str, Expr] = {}
+    splines: dict[str, Spline] = {}
+    notes: list[str] = []
+    for name, entry in entries.items():
+        place = f"{source}: parameters.{name}"
+        _check_keys(name, entry, place)
+        expressions[name] = symbol(name)
+        if entry.value is not None:
+            formula = _formula(name, entry.value, names, place)
+            if formula.op is Op.NUMBER:
+                values[name] = formula.value
+            else:
+                ties[name] = formula
+            continue
+        start, low, high = _start_and_bounds(name, entry, place)
+        if entry.min is None or entry.max is None:
+            notes.append(f"{name} lacks a bound, so it is fitted between {low:g} and {high:g}.")
+        slots: tuple[str, ...] = (name,)
+        if entry.knots is not None:
+            splines[name] = _spline(name, entry, low, clock, end, place)
+            slots, expressions[name] = splines[name].names, splines[name].expression()
+        values.update(dict.fromkeys(slots, start))
+        free += [Free(slot, name, low, high) for slot in slots]
+    if len(free) > MAX_FREE:
+        raise InputError(f"{source}: parameters: over {MAX_FREE} values are free. Fix some.")
+    for name in _in_order_of_use(ties, source):
+        (expressions[name],) = substitute([ties[name]], expressions)
+    return Parameters(values, tuple(free), expressions, splines, tuple(notes))
+
+
+def check_order(alpha: float, place: str) -> None:
+    if not 0 < alpha <= 1:
+        raise InputError(f"{place}: the order must have 0 < alpha <= 1, and {alpha:g} does not.")
+
+
+def _check_coverage(entries: Mapping[str, ParameterEntry], model: Model, source: str) -> None:
+    own = [name for name in entries if name not in model.parameters]
+    missing = [name for name in model.parameters if name not in entries]
+    if missing:
+        for name in own:
+            if (hint := suggest(name, missing)).startswith("Did you mean"):
+                raise InputError(f"{source}: parameters.{name}: is not the model's. {hint}")
+        raise InputError(
+            f"{source}: parameters: the model needs {', '.join(missing)}. Give a number, "
+            "or { start = ..., min = ..., max = ... } to fit it."
+        )
+    check_names(own, [*model.states, *model.definitions], f"{source}: parameters")
+
+
+def _check_keys(name: str, entry: ParameterEntry, place: str) -> None:
+    if entry.value is not None and (entry.start is not None or entry.knots is not None):
+        raise InputError(f"{place}: `value` fixes it, and `start` or `knots` fits it. Keep one.")
+    if entry.smoothness and entry.knots is None:
+        raise InputError(f"{place}: `smoothness` needs `knots`. Add them, or take it out.")
+    if name == ORDER and entry.knots is not None:
+        raise InputError(f"{place}: the order cannot vary in time. Take out `knots`.")
+
+
+def _formula(name: str, value: float | str, names: Mapping[str, Expr], place: str) -> Expr:
+    if not isinstance(value, str) and not abs(value) < 1e308:
+        raise InputError(f"{place}: is not a finite number. Give one.")
+    formula = parse(value, names, place)
+    if name == ORDER:
+        if formula.op is not Op.NUMBER:
+            raise InputError(f"{place}: the order cannot be tied. Give a number, or fit it.")
+        check_order(formula.value, place)
+    return formula
+
+
+def _start_and_bounds(name: str, entry: ParameterEntry, place: str) -> tuple[float, float, float]:
+    start, low, high = entry.start, entry.min, entry.max
+    if name == ORDER:
+        for key in "start", "min", "max":
+            if getattr(entry, key) is not None:
+                check_order(getattr(entry, key), f"{place}.{key}")
+        high = DEFAULT_ORDER_BOUNDS[1] if high is None else high
+        low = min(DEFAULT_ORDER_BOUNDS[0], start or 1, high / 2) if low is None else low
+    elif start is not None and start > 0:
+        low = start / DEFAULT_SPAN if low is None else low
+        high = start * DEFAULT_SPAN if high is None else high
+    if low is None or high is None:
+        raise InputError(f"{place}: needs bounds. Give `min` and `max`, or --free {name}=MIN,MAX.")
+    if not low < high:
+        raise InputError(f"{place}: min = {low:g} is not below max = {high:g}. Correct one.")
+    if start is None:
+        start = math.sqrt(low) * math.sqrt(high) if low > 0 and name != ORDER else (low + high) / 2
+    if not low <= start <= high:
+        raise InputError(
+            f"{place}: start = {start:g} is outside its bounds, {low:g} to {high:g}. "
+            "Move the start, or widen the bounds."
+        )
+    return start, low, high
+
+
+def _spline(
+    name: str, entry: ParameterEntry, low: float, clock: Clock, end: float, place: str
+) -> Spline:
+    if low <= 0:
+        raise InputError(f"{place}: knots are joined on a log scale. Give a `min` above 0.")
+    if isinstance(entry.knots, int):
+        if end <= 0:
+            raise InputError(f"{place}.knots: there are no data to spread them over. List times.")
+        times = np.linspace(0, end, entry.knots).tolist()
+    else:
+        try:
+            times = [clock.model_time(moment) for moment in entry.knots or []]
+        except InputError as error:
+            raise InputError(f"{place}.knots: {error}") from None
+    if not all(0 <= a < b < math.inf for a, b in itertools.pairwise(times)):
+        raise InputError(f"{place}.knots: must rise, from the study's start or later. Sort them.")
+    names = tuple(f"{name}[{index}]" for index in range(len(times)))
+    return Spline(tuple(times), names, entry.smoothness)
+
+
+def _in_order_of_use(ties: Mapping[str, Expr], source: str) -> list[str]:
+    graph = {name: sorted(formula.symbols.intersection(ties)) for name, formula in ties.items()}
+    try:
+        return list(graphlib.TopologicalSorter(graph).static_order())
+    except graphlib.CycleError as error:
+        circle = " -> ".join(error.args[1])
+        raise InputError(
+            f"{source}: parameters: {circle} are tied in a circle. Give one of them a number."
+        ) from None

@@ -1,0 +1,114 @@
+"""The keys of a study file, format 1."""
+
+import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, PlainValidator, Tag
+
+from calibrate.data import Counts, ReadOptions
+from calibrate.documents import Formula, Number, Section
+from calibrate.models.model_file import MAX_PARAMETERS
+
+MAX_KNOTS = 200
+MAX_STARTS = 100_000
+
+NoiseKind = Literal["normal", "lognormal", "poisson", "negative-binomial"]
+Positive = Annotated[Number, Field(gt=0)]
+
+
+def _moment(given: Any) -> Any:
+    if isinstance(given, datetime.datetime):
+        return given.date()
+    if isinstance(given, bool) or not isinstance(given, datetime.date | int | float | str):
+        raise ValueError("expected a date or a number")
+    return given
+
+
+def _number_or_text(given: Any) -> Any:
+    if isinstance(given, bool) or not isinstance(given, int | float | str):
+        raise ValueError("expected a number, an expression in quotes, or { start, min, max }")
+    return given
+
+
+Moment = Annotated[Any, BeforeValidator(_moment)]
+Value = Annotated[Any, PlainValidator(_number_or_text)]
+Knots = Annotated[
+    Annotated[int, Field(ge=2, le=MAX_KNOTS), Tag("<count>")]
+    | Annotated[list[Moment], Field(min_length=2, max_length=MAX_KNOTS), Tag("<times>")],
+    Discriminator(lambda given: "<times>" if isinstance(given, list | tuple) else "<count>"),
+]
+Scale = Annotated[
+    Annotated[Positive, Tag("<number>")] | Annotated[Literal["sd"], Tag("<text>")],
+    Discriminator(lambda given: "<text>" if isinstance(given, str) else "<number>"),
+]
+
+
+class DataEntry(ReadOptions):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    file: str | None = None
+    dataset: str | None = None
+    start: Moment | None = None
+    period: Positive | None = None
+    time_unit: str | None = None
+
+
+class ParameterEntry(Section):
+    """Fixed or tied where it has a `value`, else fitted. Bounds beside a value wait for --free."""
+
+    value: Value | None = None
+    start: Number | None = None
+    min: Number | None = None
+    max: Number | None = None
+    knots: Knots | None = None
+    smoothness: Annotated[Number, Field(ge=0)] = 0.0
+    plausible: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
+    meaning: str = ""
+
+
+class ObserveEntry(Section):
+    value: Formula
+    column: str | None = None
+    file: str | None = None
+    where: dict[str, Formula] = {}
+    counts: Counts = "level"
+    noise: NoiseKind = "normal"
+    sigma: Positive | None = None
+    scale: Scale | None = None
+    dispersion: Positive | None = None
+    period: Positive | None = None
+
+
+class PublishedEntry(Section):
+    source: str
+    parameters: dict[str, Number]
+
+
+def _as_table(given: Any) -> Any:
+    return given if isinstance(given, dict | ParameterEntry) else {"value": _number_or_text(given)}
+
+
+class StudyFile(Section):
+    format: int
+    title: str = ""
+    description: str = ""
+    model: str
+    nonnegative: bool = False
+    nonnegative_study: str | None = None
+    starts: Annotated[int, Field(ge=1, le=MAX_STARTS)] | None = None
+    data: DataEntry | None = None
+    parameters: dict[str, Annotated[ParameterEntry, BeforeValidator(_as_table)]] = Field(
+        {}, max_length=MAX_PARAMETERS
+    )
+    initial: dict[str, Formula] = {}
+    observe: dict[str, ObserveEntry] = {}
+    published: PublishedEntry | None = None
+
+    def as_document(self) -> dict[str, Any]:
+        """The tables to write as TOML, in their shortest form."""
+        document = self.model_dump(by_alias=True, exclude_defaults=True)
+        document["parameters"] = {
+            name: entry["value"] if list(entry) == ["value"] else entry
+            for name, entry in document.get("parameters", {}).items()
+        }
+        return document

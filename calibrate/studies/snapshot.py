@@ -1,0 +1,120 @@
+"""A study as files that need nothing outside their folder."""
+
+import hashlib
+import json
+import textwrap
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+import tomli_w
+
+from calibrate.data import Series
+from calibrate.data.series import format_number
+from calibrate.studies.study import Study
+from calibrate.text import printable
+
+STUDY_FILE, MODEL_FILE = "study.toml", "model.toml"
+
+_COMMENTS = {
+    "data": "Model time counts from `start`. Add `from` or `to` to fit fewer rows.",
+    "parameters": "A number is fixed, { start, min, max } is fitted, and text ties one parameter "
+    "to others. With `knots` it varies in time, and a higher `smoothness` makes that gentler.",
+    "initial": "The states at `start`, as numbers or expressions of parameters; 0 if left out.",
+    "observe": "`value` is what the model says of the series. `counts` is level, new or "
+    "cumulative; `noise` is normal, lognormal, poisson or negative-binomial.",
+    "published": "Values to show beside the fit.",
+}
+
+
+def snapshot(study: Study) -> dict[str, str]:
+    """The text of the study, of its model and of each series, by relative path."""
+    document = study.file.as_document()
+    files = {MODEL_FILE: study.model.text}
+    clock, data = study.clock, document.get("data", {})
+    document["model"] = MODEL_FILE
+    document["data"] = {
+        "time": "time",
+        "decimal": ".",
+        **({} if clock.dated else {"time_kind": clock.kind, "time_unit": clock.unit}),
+        "start": clock.label(0) if clock.dated else clock.start,
+        **{key: data[key] for key in ("period", "weekly") if key in data},
+    }
+    document["initial"] = {state: _plain(text) for state, text in study.file.initial.items()}
+    for number, (name, series) in enumerate(study.series.items(), start=1):
+        # Numbered, since a series' name must not steer a path.
+        path = f"data/series_{number}.csv"
+        files[path] = _csv(series)
+        entry = document["observe"][name]
+        entry.pop("where", None)
+        entry |= {"file": path, "column": "value"}
+        entry |= {key: getattr(study.file.observe[name], key) for key in ("counts", "noise")}
+        if series.kind == "week" and entry["counts"] == "new" and "period" not in data:
+            entry.setdefault("period", 7.0)
+    return {STUDY_FILE: _toml(study, document), **files}
+
+
+def input_hashes(files: Mapping[str, str]) -> dict[str, str]:
+    return {path: content_hash(path, text) for path, text in files.items()}
+
+
+def content_hash(path: str, text: str) -> str:
+    """A hash that comments, layout and line ends do not change."""
+    content: Any = tomllib.loads(text) if path.endswith(".toml") else text.split()
+    return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def _plain(formula: str) -> str | float:
+    """A formula that is only a number, as a number."""
+    try:
+        return float(formula) if formula[-1].isdigit() else formula
+    except ValueError:
+        return formula
+
+
+def _csv(series: Series) -> str:
+    rows = zip(series.labels(), map(format_number, series.values), strict=True)
+    return "time,value\n" + "".join(f"{time},{value}\n" for time, value in rows)
+
+
+def _toml(study: Study, document: dict[str, Any]) -> str:
+    lines = _comment("Edit this file, and fit it again with: calibrate fit study.toml --out FOLDER")
+    for remark in study.remarks:
+        lines += _comment(remark)
+    lines += [_pair(key, value) for key, value in document.items() if key not in _COMMENTS]
+    for table, comment in _COMMENTS.items():
+        entries = document.get(table)
+        if not entries:
+            continue
+        lines += ["", *_comment(comment)]
+        for name, own in entries.items() if table == "observe" else [(None, entries)]:
+            if not lines[-1].startswith("#"):
+                lines.append("")
+            lines.append(f"[{table}]" if name is None else f"[{table}.{_key(name)}]")
+            for key, value in own.items():
+                meaning = study.model.meaning(key) if table == "parameters" else ""
+                lines.append("  ".join([_pair(key, value), *_comment(meaning)[:1]]))
+    return "\n".join(lines) + "\n"
+
+
+def _comment(text: str) -> list[str]:
+    return [f"# {line}" for line in textwrap.wrap(printable(text), 96)]
+
+
+def _key(key: str) -> str:
+    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
+
+
+def _pair(key: str, value: Any) -> str:
+    return f"{_key(key)} = {_inline(value)}"
+
+
+def _inline(value: Any) -> str:
+    # tomli_w would spread a parameter's bounds over a table of their own.
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_pair(*item) for item in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        value = int(value)
+    return tomli_w.dumps({"x": value}).removeprefix("x = ").rstrip("\n")
