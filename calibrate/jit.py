@@ -4,6 +4,7 @@ import contextlib
 import functools
 import getpass
 import hashlib
+import inspect
 import logging
 import os
 import tempfile
@@ -21,6 +22,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered for the vector units, but NaN and infinity must keep their meaning.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 _PACKAGE = Path(__file__).parent
+_SHARED_SOURCES = (
+    "jit.py",
+    "models/expression.py",
+    "models/interpreter.py",
+    "models/tape.py",
+    "solvers/linear.py",
+)
 
 # numba compiles a function again for each constant that it is passed, unless that is wrapped so.
 untagged = cast(Callable[[int], int], np.int64)
@@ -28,7 +36,7 @@ untagged = cast(Callable[[int], int], np.int64)
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk with all that it calls."""
-    folder = _cache_folder()
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
     users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = str(folder or "")  # type: ignore[attr-defined]
     try:
@@ -48,16 +56,15 @@ def inner(function: Function) -> Function:
 
 
 @functools.cache
-def _cache_folder() -> Path | None:
-    """The first writable cache folder, named after the kernels' source.
+def _cache_folder(home: Path) -> Path | None:
+    """The first writable cache folder, named after the source of the kernels in `home`.
 
     numba checks only a kernel's own file for changes, not the files of what it calls.
     """
     digest = hashlib.sha256()
-    for path in sorted([*_PACKAGE.glob("models/*.py"), *_PACKAGE.glob("solvers/**/*.py")]):
-        source = path.read_bytes()
-        if b"calibrate.jit" in source:
-            digest.update(source)
+    own = [path for path in sorted(home.glob("*.py")) if b"calibrate.jit" in path.read_bytes()]
+    for path in [*own, *(_PACKAGE / name for name in _SHARED_SOURCES)]:
+        digest.update(path.read_bytes())
     bases = [os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("calibrate")]
     with contextlib.suppress(OSError, KeyError):
         bases.append(str(Path(tempfile.gettempdir(), f"calibrate-{getpass.getuser()}")))

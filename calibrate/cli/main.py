@@ -16,7 +16,14 @@ COMMANDS = {
     "fit": "fit a study or a data file, and write the report",
     "list": "the bundled studies and models",
     "simulate": "solve a study or a result, as CSV; sweep a parameter",
+    "analyze": "R0, its sensitivity indices, the equilibria and their stability",
+    "reproduce": "each published figure of the four papers beside ours, and their plots",
     "data": "print what the reader understands of a data file",
+    "profile": "intervals and verdicts by profile likelihood",
+    "bootstrap": "intervals and bands by refitting simulated data",
+    "forecast": "a forecast with bands, or its scores on past windows",
+    "sensitivity": "sensitivities over time, and Sobol and PRCC indices",
+    "compare": "rank fits of the same data",
 }
 
 

@@ -6,17 +6,34 @@ from calibrate.analysis.result import Result
 from calibrate.report.blocks import Page
 from calibrate.report.page import page_html
 from calibrate.report.sections import (
+    backtest,
     compartments,
     fit,
+    forecast,
     order,
     overview,
     parameters,
     provenance,
     reproduction,
     search,
+    sensitivity,
+    stability,
 )
 
-_SECTIONS = (overview, fit, parameters, order, reproduction, compartments, search, provenance)
+_SECTIONS = (
+    overview,
+    fit,
+    parameters,
+    order,
+    reproduction,
+    compartments,
+    stability,
+    forecast,
+    backtest,
+    sensitivity,
+    search,
+    provenance,
+)
 
 
 def result_page(result: Result) -> Page:
