@@ -98,7 +98,7 @@ def assess(
         order_test=_order_test(problem, at, values, classical, correlated, curvature is None),
         published=_published(study, problem, values),
         search=search,
-        warnings=warnings,
+        warnings=cautions.in_order(warnings),
         notes=study.notes,
     )._with_study(study)
 

@@ -1,6 +1,6 @@
 """The warnings of a fit, in plain words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -14,6 +14,24 @@ from calibrate.text import listed, rounded
 
 _HIGHEST_PLAUSIBLE_R0 = 30.0
 _POOR_R2 = 0.5
+_TOO_NARROW = "so intervals are too narrow. `calibrate bootstrap` allows for that."
+
+
+def in_order(cautions: Iterable[Caution]) -> list[Caution]:
+    """What makes the fit itself doubtful comes first."""
+    first = ["better-optimum", "negative-state", "method", "poor-fit", "implausible-value"]
+    return sorted(
+        cautions,
+        key=lambda each: (
+            (first.index(each.code), "") if each.code in first else (len(first), each.code)
+        ),
+    )
+
+
+def after_bootstrap(caution: Caution) -> Caution:
+    """The same warning, once the bootstrap has allowed for correlated errors."""
+    done = "so the intervals shown are the bootstrap's, which allows for that."
+    return Caution(code=caution.code, message=caution.message.replace(_TOO_NARROW, done))
 
 
 def about_path(study: Study, problem: Problem, at: Evaluation) -> Iterator[Caution]:
@@ -80,8 +98,7 @@ def about_series(
     if correlated := [name for name, fit in fits.items() if fit.correlated]:
         yield Caution(
             code="correlated-residuals",
-            message=f"The residuals of {listed(correlated)} are correlated, so intervals are too "
-            "narrow. `calibrate bootstrap` allows for that.",
+            message=f"The residuals of {listed(correlated)} are correlated, {_TOO_NARROW}",
         )
     if poor := [name for name, fit in fits.items() if fit.r2 is not None and fit.r2 < _POOR_R2]:
         yield Caution(

@@ -25,12 +25,12 @@ class Curve:
     line: Floats
 
 
-def line_spans(series: Observed) -> Spans:
+def line_spans(series: Observed, points: int = POINTS) -> Spans:
     """Levels are drawn on a fine grid. Rises belong to periods, so they are drawn at the rows."""
     rows = series.rows
     if rows.begins is not None:
         return Spans(rows.ends, rows.begins)
-    return Spans(np.union1d(np.linspace(0, rows.ends[-1], POINTS), rows.ends), None)
+    return Spans(np.union1d(np.linspace(0, rows.ends[-1], points), rows.ends), None)
 
 
 def curves(result: Result, rival: Rival | None = None) -> dict[str, Curve]:

@@ -1,7 +1,9 @@
 """Reproduction numbers from the next-generation matrix (van den Driessche and Watmough 2002)."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -11,6 +13,7 @@ from calibrate.arrays import Floats
 from calibrate.errors import ComputationError
 from calibrate.models.derivatives import jacobian
 from calibrate.models.expression import TIME, ZERO, Expr, evaluate, substitute
+from calibrate.models.program import Program
 from calibrate.studies.study import Study
 
 
@@ -51,22 +54,40 @@ class NextGeneration:
         # The states that the model file does not pin down settle into equilibrium.
         self.loose = [state for state in self.uninfected if state not in model.disease_free]
         self.drifts = substitute([rates[state] for state in self.loose], none_infected)
-        self.drift_slopes = _flat(jacobian(self.drifts, self.loose))
+        parameters = study.parameters
+        self.names = list(dict.fromkeys([*parameters.expressions, *parameters.values]))
+        self.numbers = list(parameters.values)
+        self.derived = [name for name in parameters.expressions if name not in parameters.values]
+        self.ties = [parameters.expressions[name] for name in self.derived]
+        self._programs: dict[tuple[Any, ...], Program] = {}
+
+    def _values(self, expressions: list[Expr], point: Mapping[str, float]) -> Floats:
+        key = tuple(expressions)
+        if key not in self._programs:
+            self._programs[key] = Program(expressions)
+        return self._programs[key](point)
+
+    def _slopes(self, expressions: list[Expr], by: list[str], point: Mapping[str, float]) -> Floats:
+        key = (*expressions, None, *by)
+        if key not in self._programs:
+            self._programs[key] = Program(_flat(jacobian(expressions, by)))
+        return self._programs[key](point).reshape(len(expressions), len(by))
 
     def point(self, values: Mapping[str, float]) -> dict[str, float]:
         """Every parameter at t = 0, and the disease-free state."""
-        point = {**self.study.parameters.values, **values, **self.study.parameters_at(values)}
+        point = {**self.study.parameters.values, **values}
         point |= {TIME: 0.0, **dict.fromkeys(self.infected, 0.0)}
-        point |= zip(self.uninfected, evaluate(self.guesses, point).tolist(), strict=True)
+        point |= zip(self.derived, self._values(self.ties, point).tolist(), strict=True)
+        point |= zip(self.uninfected, self._values(self.guesses, point).tolist(), strict=True)
         for _ in range(50):
-            drift = evaluate(self.drifts, point)
+            drift = self._values(self.drifts, point)
             if not drift.any():
                 return point
             state = np.array([point[name] for name in self.loose])
             step = self._settle(point, -drift, np.zeros(len(drift)))
             point |= zip(self.loose, (state + step).tolist(), strict=True)
             if np.abs(step).max() <= 1e-13 * np.abs(state + step).max():
-                slopes = np.abs(evaluate(self.drift_slopes, point)).max()
+                slopes = np.abs(self._slopes(self.drifts, self.loose, point)).max()
                 if np.abs(drift).max() <= 1e-9 * slopes * np.abs(state + step).max():
                     return point
                 break
@@ -74,7 +95,7 @@ class NextGeneration:
 
     def _settle(self, point: Mapping[str, float], change: Floats, shift: Floats) -> Floats:
         """The step that changes the drifts by `change`, and what they conserve as `shift` would."""
-        slopes = evaluate(self.drift_slopes, point).reshape(len(self.loose), len(self.loose))
+        slopes = self._slopes(self.drifts, self.loose, point)
         if not (np.isfinite(slopes).all() and np.isfinite(change).all()):
             raise NoReproductionNumber("the rates are not finite at the disease-free state")
         conserved = scipy.linalg.null_space(slopes.T).T
@@ -90,7 +111,7 @@ class NextGeneration:
 
     def _matrix(self, point: Mapping[str, float]) -> tuple[Floats, Floats]:
         """V⁻¹F, which has the eigenvalues of FV⁻¹, and V."""
-        new, rest = self._split(evaluate(self.matrices, point))
+        new, rest = self._split(self._values(self.matrices, point))
         if not (np.isfinite(new).all() and np.isfinite(rest).all()):
             raise NoReproductionNumber("the rates have no finite slope at the disease-free state")
         if np.linalg.eigvals(rest).real.min() <= 0:
@@ -108,18 +129,15 @@ class NextGeneration:
         roots, left, right = scipy.linalg.eig(matrix, left=True)
         lead = int(np.argmax(np.abs(roots) + 1e-9 * roots.real))
         value, left, right = abs(roots[lead]), left[:, lead].conj(), right[:, lead]
-        parameters = self.study.parameters
-        names = list(dict.fromkeys([*parameters.expressions, *parameters.values]))
-        d_new, d_rest = self._split(self._matrix_slopes(point, names))
+        names = self.names
+        d_new, d_rest = self._split(self._matrix_slopes(point))
         with np.errstate(all="ignore"):
             moved = np.linalg.solve(rest.T, left) @ (d_new - roots[lead] * d_rest) @ right
             slopes = (moved / (left @ right) * value / roots[lead]).real
             indices = slopes * np.array([point[name] for name in names]) / value
         partial = dict(zip(names, slopes.tolist(), strict=True))
-        derived = [name for name in parameters.expressions if name not in parameters.values]
-        ties = jacobian([parameters.expressions[name] for name in derived], list(parameters.values))
-        through = evaluate(_flat(ties), point).reshape(len(derived), len(parameters.values))
-        indirect = np.array([partial[name] for name in derived]) @ through
+        through = self._slopes(self.ties, self.numbers, point)
+        indirect = np.array([partial[name] for name in self.derived]) @ through
         return Reproduction(
             value=float(value),
             disease_free={state: point[state] for state in self.study.states},
@@ -129,24 +147,21 @@ class NextGeneration:
             },
             gradient={
                 name: partial[name] + more
-                for name, more in zip(parameters.values, indirect.tolist(), strict=True)
+                for name, more in zip(self.numbers, indirect.tolist(), strict=True)
             },
         )
 
-    def _matrix_slopes(self, point: Mapping[str, float], names: list[str]) -> Floats:
+    def _matrix_slopes(self, point: Mapping[str, float]) -> Floats:
         """[entry, name]: the entries' derivatives, as the disease-free state follows too."""
-
-        def slopes(expressions: list[Expr], by: list[str]) -> Floats:
-            entries = evaluate(_flat(jacobian(expressions, by)), point)
-            return entries.reshape(len(expressions), len(by))
-
+        names, slopes = self.names, functools.partial(self._slopes, point=point)
         state = slopes(self.guesses, names)
         if self.loose:
             loose = [self.uninfected.index(name) for name in self.loose]
             pinned = state.copy()
             pinned[loose] = 0
             change = slopes(self.drifts, names) + slopes(self.drifts, self.uninfected) @ pinned
-            state[loose] = self._settle(point, -np.nan_to_num(change), state[loose])
+            if change.any() or state[loose].any():
+                state[loose] = self._settle(point, -np.nan_to_num(change), state[loose])
         with np.errstate(all="ignore"):
             return slopes(self.matrices, names) + slopes(self.matrices, self.uninfected) @ state
 

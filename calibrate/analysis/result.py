@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import PrivateAttr
 
 from calibrate.analysis.forecasting.records import Backtest, Forecast
+from calibrate.analysis.profiles.records import Profile
 from calibrate.analysis.records import (
     Addition,
     Caution,
+    Estimate,
     Figure,
     OrderTest,
     Parameter,
@@ -18,6 +20,7 @@ from calibrate.analysis.records import (
     SeriesFit,
     TradeOff,
 )
+from calibrate.analysis.resampling.records import Bootstrap
 from calibrate.analysis.sensitivities.records import Sensitivity
 from calibrate.solvers.methods import Method, choose_method
 from calibrate.studies.study import Study
@@ -60,6 +63,8 @@ class Result(Record):
     search: SearchSummary
     warnings: list[Caution]
     notes: list[str]
+    profile: Profile | None = None
+    bootstrap: Bootstrap | None = None
     forecast: Forecast | None = None
     backtest: Backtest | None = None
     sensitivity: Sensitivity | None = None
@@ -71,22 +76,22 @@ class Result(Record):
         return self._study
 
     @property
-    def values(self) -> dict[str, float]:
-        """The fixed and the fitted numbers, a knot under a name such as `beta[2]`."""
-        values = dict(self._study.parameters.values)
-        for name, parameter in self.parameters.items():
-            spline = self._study.parameters.splines.get(name)
-            slots = (
-                zip(spline.names, parameter.knots or [], strict=True)
-                if spline
-                else [(name, parameter)]
+    def estimates(self) -> dict[str, Estimate]:
+        """`parameters`, with each knot apart under a name such as `beta[2]`."""
+        splines = self._study.parameters.splines
+        return {
+            key: estimate
+            for name, parameter in self.parameters.items()
+            for key, estimate in zip(
+                splines[name].names if name in splines else [name], parameter.parts, strict=True
             )
-            values |= {
-                slot: each.value
-                for slot, each in slots
-                if slot in values and each.value is not None
-            }
-        return values
+        }
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The fixed and the fitted numbers, under the same names."""
+        estimates = self.estimates
+        return {name: estimates[name].value or 0.0 for name in self._study.parameters.values}
 
     def lmfit_parameters(self) -> "lmfit.Parameters":
         """The fixed and the fitted numbers, with bounds and standard errors, as lmfit's."""
@@ -100,11 +105,8 @@ class Result(Record):
         for name, value in values.items():
             parameters.add(legal[name], value, vary=name in free)
         for name, each in free.items():
-            own = self.parameters[each.parameter]
-            spline = self._study.parameters.splines.get(each.parameter)
-            estimate = own.knots[spline.names.index(name)] if spline and own.knots else own
             parameters[legal[name]].set(min=each.low, max=each.high)
-            parameters[legal[name]].stderr = estimate.stderr
+            parameters[legal[name]].stderr = self.estimates[name].stderr
         return parameters
 
     def _with_study(self, study: Study) -> Self:

@@ -4,7 +4,7 @@ import argparse
 import json
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ from calibrate.text import printable
 
 if TYPE_CHECKING:
     from calibrate import Result, Study
+    from calibrate.report.blocks import Block
 
 _FLAGS: dict[str, dict[str, Any]] = {
     "set": {
@@ -129,3 +130,21 @@ def note_report(folder: str | Path) -> None:
 
 def print_json(document: Any) -> None:
     print(json.dumps(document, indent=1, allow_nan=False))
+
+
+def save_and_show(
+    result: "Result",
+    folder: str | Path,
+    summarise: Callable[["Result"], list["Block"]],
+    as_json: bool,
+    force: bool = False,
+) -> None:
+    """Write the result folder, then print the result or its summary."""
+    from calibrate.report.terminal import show
+
+    result = calibrate.save_result(result, folder, force=force)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        show(summarise(result))
+    note_report(folder)

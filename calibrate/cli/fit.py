@@ -18,7 +18,6 @@ def run(args: argparse.Namespace) -> None:
     from calibrate.report.atomic import safe_name
     from calibrate.report.folder import check_destination
     from calibrate.report.summary import summary
-    from calibrate.report.terminal import show
     from calibrate.solvers.methods import choose_method
 
     study = calibrate.load_study(args.study, fix=common.fixed_values(args), free=common.freed(args))
@@ -30,9 +29,4 @@ def run(args: argparse.Namespace) -> None:
     result = calibrate.fit(
         study, starts=args.starts, method=args.method, step=args.step, **common.work_options(args)
     )
-    result = calibrate.save_result(result, folder, force=args.force)
-    if args.json:
-        common.print_json(result.to_dict())
-    else:
-        show(summary(result))
-    common.note_report(folder)
+    common.save_and_show(result, folder, summary, args.json, args.force)

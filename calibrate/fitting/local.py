@@ -1,17 +1,17 @@
 """One local fit, by lmfit's trust-region least squares with the exact Jacobian."""
 
+import contextlib
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-import lmfit
 import numpy as np
 
-from calibrate.arrays import Floats
-from calibrate.fitting.problem import Evaluation, Problem
+from calibrate.arrays import Floats, Ints
+from calibrate.fitting.problem import Problem
 
 ROUGH, FINE = 1e-4, 1e-6  # the solver's tolerance in a race, and for a final fit
-_INSIDE = 1e-6  # how far inside its bounds a fit starts, in units of the space
+_INSIDE = 1e-6  # how far inside its bounds lmfit starts, in units of the space
 
 # One more residual, and its gradient, at a point.
 Constraint = Callable[[Floats], tuple[float, Floats]]
@@ -25,89 +25,140 @@ class LocalFit:
     converged: bool
 
 
+@dataclass(frozen=True, eq=False)
+class _Visit:
+    """The least-squares problem at a point, in the moving coordinates and in units of the space.
+
+    A spread is at its best value for each point, so by the envelope theorem the residuals and
+    their Jacobian at that spread give the exact gradient of the cost. One more residual, with no
+    slope, makes half their sum of squares equal the cost, up to a constant.
+    """
+
+    point: Floats
+    cost: float
+    residuals: Floats
+    slopes: Floats
+
+
 class _Stop(Exception):
     """Leaves lmfit, which would return its last point and not its best."""
 
 
-class _Run:
-    """The callbacks of one fit. lmfit varies offsets from the start, in units of the space.
+@dataclass(eq=False)
+class _Descent:
+    problem: Problem
+    moving: Ints
+    tolerance: float
+    budget: int
+    precision: float
+    hold_mesh: bool
+    constraint: Constraint | None
+    mesh: Floats | None = None
+    evaluations: int = 0
+    small_gains: int = 0
+    converged: bool = False
+    best: _Visit = field(init=False)
 
-    A spread is at its best value for each point, so by the envelope theorem the residuals and
-    their Jacobian at fixed spread give the exact gradient of the cost. One more residual, with no
-    slope, makes half their sum of squares equal that cost, up to a constant.
-    """
+    def __post_init__(self) -> None:
+        self.units = self.problem.space.units[self.moving]
+        self.low, self.high = self.problem.space.low, self.problem.space.high
 
-    def __init__(
-        self,
-        problem: Problem,
-        evaluate: Callable[[Floats], Evaluation | None],
-        start: Floats,
-        moving: list[int],
-        budget: int,
-        precision: float,
-        constraint: Constraint | None,
-    ) -> None:
-        self.problem, self.evaluate, self.start, self.moving = problem, evaluate, start, moving
-        self.budget, self.precision, self.constraint = budget, precision, constraint
-        self.units = problem.space.units[moving]
-        self.best = LocalFit(start, math.inf, 0, False)
-        self.evaluations, self.small_gains = 0, 0
-        self.offsets: list[float] | None = None
-        self.residuals = self.slopes = np.empty(0)
+    def measure(self, point: Floats) -> _Visit | None:
+        self.evaluations += 1
+        at = self.problem.evaluate(point, self.tolerance, mesh=self.mesh)
+        if at is None:
+            return None
+        if self.hold_mesh and self.mesh is None:
+            self.mesh = at.solution.mesh
+        slopes = np.zeros((len(at.residuals) + 2, len(point)))
+        slopes[:-2], pull = at.jacobian, 0.0
+        if self.constraint:
+            pull, slopes[-2] = self.constraint(point)
+            if not math.isfinite(pull + slopes[-2].sum()):
+                return None
+        rest = 2 * (at.cost - self.problem.lowest_cost) - float(at.residuals @ at.residuals)
+        residuals = np.concatenate([at.residuals, [pull, math.sqrt(max(rest, 0.0))]])
+        return _Visit(point, at.cost + pull**2 / 2, residuals, slopes[:, self.moving] * self.units)
 
-    def residual(self, parameters: lmfit.Parameters) -> Floats:
-        self._move([parameter.value for parameter in parameters.values()])
-        return self.residuals.copy()
-
-    def jacobian(self, parameters: lmfit.Parameters) -> Floats:
-        self._move([parameter.value for parameter in parameters.values()])
-        return self.slopes.copy()
-
-    def _move(self, offsets: list[float]) -> None:
-        if offsets == self.offsets:
-            return
-        if self.evaluations == self.budget:
+    def visit(self, origin: Floats, offsets: Floats) -> _Visit | None:
+        """Measure a point, and keep it if it is the best. Stops when the fit is over."""
+        if self.evaluations >= self.budget:
             raise _Stop
-        space, point = self.problem.space, self.start.copy()
+        point = origin.copy()
         point[self.moving] += self.units * offsets
-        point = np.minimum(np.maximum(point, space.low), space.high)
-        self.offsets, self.evaluations = offsets, self.evaluations + 1
-        cost = self._fill(point)
-        if not math.isfinite(cost):
-            if not math.isfinite(self.best.cost):
+        visit = self.measure(np.minimum(np.maximum(point, self.low), self.high))
+        if visit and visit.cost < self.best.cost:
+            small = self.best.cost - visit.cost < self.precision
+            self.best, self.small_gains = visit, self.small_gains + 1 if small else 0
+            if self.small_gains == 2:
+                self.converged = True
                 raise _Stop
-            self.residuals = np.full(len(self.residuals), math.nan)
-        elif cost < self.best.cost:
-            self.small_gains = self.small_gains + 1 if self.best.cost - cost < self.precision else 0
-            self.best = LocalFit(point, cost, 0, False)
-            if self.small_gains == 2 or not self.moving or self._at_minimum():
-                self.best = LocalFit(point, cost, 0, True)
-                raise _Stop
+        return visit
 
-    def _fill(self, point: Floats) -> float:
-        evaluation = self.evaluate(point)
-        if evaluation is None:
-            return math.inf
-        pull, gradient = self.constraint(point) if self.constraint else (0.0, np.zeros(len(point)))
-        if not math.isfinite(pull + gradient.sum()):
-            return math.inf
-        residuals = evaluation.residuals
-        rest = 2 * (evaluation.cost - self.problem.lowest_cost) - residuals @ residuals
-        self.residuals = np.concatenate([residuals, [pull, math.sqrt(max(float(rest), 0.0))]])
-        self.slopes = np.zeros((len(self.residuals), len(self.moving)))
-        self.slopes[:-2] = evaluation.jacobian[:, self.moving]
-        self.slopes[-2] = gradient[self.moving]
-        self.slopes *= self.units
-        return evaluation.cost + pull * pull / 2
+    def newton_step(self) -> tuple[Floats, float]:
+        """The Gauss-Newton step from the best point, and its promised gain. Stops at a minimum."""
+        best, moving = self.best, self.moving
+        gradient = best.residuals @ best.slopes
+        bound = np.where(gradient > 0, self.low[moving], self.high[moving])
+        loose = best.point[moving] != bound
+        step = np.zeros(len(moving))
+        step[loose] = np.linalg.lstsq(best.slopes[:, loose], -best.residuals, rcond=1e-10)[0]
+        promise = -float(gradient @ step) / 2
+        if promise < self.precision / 10:
+            self.converged = True
+            raise _Stop
+        return step, promise
 
-    def _at_minimum(self) -> bool:
-        """Whether even a full Gauss-Newton step promises less than the precision."""
-        gradient = self.residuals @ self.slopes
-        curvature = self.slopes.T @ self.slopes
-        if not gradient @ gradient <= self.precision * np.trace(curvature):
-            return False
-        step = np.linalg.lstsq(self.slopes, self.residuals, rcond=1e-10)[0]
-        return bool(gradient @ step < self.precision / 5)
+    def take_full_steps(self) -> None:
+        """Near a well-defined minimum full steps succeed, and spare a trust region's set-up."""
+        while True:
+            (step, promise), before = self.newton_step(), self.best
+            if np.abs(step).max() > 2:
+                return
+            self.visit(before.point, step)
+            if before.cost - self.best.cost < 0.4 * promise:
+                return
+
+    def trust_region(self) -> None:
+        """lmfit's variables are offsets from the best point so far, so its first radius is 1."""
+        import lmfit
+
+        margin = _INSIDE * self.problem.space.units
+        origin = self.best.point.copy()
+        origin[self.moving] = np.clip(origin, self.low + margin, self.high - margin)[self.moving]
+        parameters = lmfit.Parameters()
+        for index, unit in zip(self.moving, self.units, strict=True):
+            low, high = ((bound[index] - origin[index]) / unit for bound in (self.low, self.high))
+            parameters.add(f"x{index}", 0.0, min=low, max=high)
+        last_offsets: list[float] = [0.0] * len(self.moving)
+        last: _Visit | None = self.best
+
+        def at(values: lmfit.Parameters) -> _Visit | None:
+            # One solve serves the residuals and the Jacobian.
+            nonlocal last_offsets, last
+            offsets = [parameter.value for parameter in values.values()]
+            if offsets != last_offsets:
+                last_offsets, last = offsets, self.visit(origin, np.array(offsets))
+                if last is self.best and self.small_gains:
+                    self.newton_step()
+            return last
+
+        def residual(values: lmfit.Parameters) -> Floats:
+            visit = at(values)
+            return visit.residuals.copy() if visit else np.full(len(self.best.residuals), math.nan)
+
+        def jacobian(values: lmfit.Parameters) -> Floats:
+            return (at(values) or self.best).slopes.copy()
+
+        lmfit.Minimizer(residual, parameters, nan_policy="propagate").least_squares(
+            jac=jacobian,
+            x_scale=1.0,
+            ftol=None,
+            gtol=1e-12,
+            xtol=1e-12,
+            max_nfev=2 * self.budget + 9,
+        )
+        self.converged = True
 
 
 def local_fit(
@@ -117,50 +168,25 @@ def local_fit(
     tolerance: float = FINE,
     budget: int = 500,
     precision: float = 1e-6,
-    hold_mesh: bool = True,
+    near: bool = True,
     fixed: Collection[int] = (),
     constraint: Constraint | None = None,
 ) -> LocalFit:
     """Go downhill from `start`, for `budget` solves or until the cost gains less than `precision`.
 
-    `hold_mesh` keeps the start's mesh, so that the cost is smooth. It suits a start that is
-    already near the minimum. The `fixed` coordinates do not move.
+    From a start that is `near` the minimum, its mesh is held, so that the cost is smooth. From
+    afar each solve chooses its own. The `fixed` coordinates do not move.
     """
-    space = problem.space
-    moving = [index for index in range(len(space)) if index not in fixed]
-    margin = _INSIDE * space.units
-    start = start.copy()
-    start[moving] = np.clip(start, space.low + margin, space.high - margin)[moving]
-    mesh = None
-
-    def evaluate(point: Floats) -> Evaluation | None:
-        nonlocal mesh
-        evaluation = problem.evaluate(point, tolerance, mesh=mesh)
-        if hold_mesh and mesh is None and evaluation:
-            mesh = evaluation.solution.mesh
-        return evaluation
-
-    run = _Run(problem, evaluate, start, moving, budget, precision, constraint)
-    low, high = ((bound - start) / space.units for bound in (space.low, space.high))
-    converged = True
-    try:
-        run._move([0.0] * len(moving))
-        parameters = lmfit.Parameters()
-        for index in moving:
-            parameters.add(f"x{index}", 0.0, min=low[index], max=high[index])
-        minimizer = lmfit.Minimizer(run.residual, parameters, nan_policy="propagate")
-        with np.errstate(all="ignore"):
-            minimizer.least_squares(
-                jac=run.jacobian,
-                x_scale=1.0,
-                ftol=None,
-                gtol=1e-12,
-                xtol=None,
-                max_nfev=2 * budget + 9,
-            )
-    except _Stop:
-        converged = run.best.converged
-    except (ValueError, np.linalg.LinAlgError):
-        # SciPy's trust region breaks down on a Jacobian that is all but zero.
-        converged = False
-    return LocalFit(run.best.point, run.best.cost, run.evaluations, converged)
+    moving = np.array([index for index in range(len(start)) if index not in fixed], np.int64)
+    descent = _Descent(problem, moving, tolerance, budget, precision, near, constraint)
+    first = descent.measure(start)
+    if first is None:
+        return LocalFit(start, math.inf, 1, False)
+    descent.best = first
+    # SciPy's trust region breaks down on a Jacobian that is all but zero; the best point stands.
+    with contextlib.suppress(_Stop, ValueError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+        if near:
+            descent.take_full_steps()
+        descent.newton_step()
+        descent.trust_region()
+    return LocalFit(descent.best.point, descent.best.cost, descent.evaluations, descent.converged)

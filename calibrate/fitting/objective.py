@@ -75,7 +75,7 @@ def _held_spreads(problem: Problem) -> list[float | None]:
         return [only.sigma or 1.0]
     if not any(group.noise.is_estimated for group in problem.groups):
         return [None] * len(problem.groups)
-    rough = local_fit(problem, problem.start, tolerance=ROUGH, hold_mesh=False)
+    rough = local_fit(problem, problem.start, tolerance=ROUGH, near=False)
     evaluation = problem.evaluate(local_fit(problem, rough.point).point, FINE)
     held = evaluation.spreads if evaluation else [1.0] * len(problem.groups)
     return [

@@ -4,9 +4,8 @@ import itertools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from calibrate.arrays import Floats, Ints
+from calibrate.arrays import Floats, Ints, Mask
 from calibrate.fitting.space import Space
 from calibrate.studies.study import Study
 
@@ -20,7 +19,7 @@ def check_times(end: float, count: int = CHECK_TIMES) -> Floats:
     return np.union1d(np.linspace(0, end, count + 1), end * np.geomspace(1e-6, 0.02, count // 10))
 
 
-def is_negative(states: Floats) -> NDArray[np.bool_]:
+def is_negative(states: Floats) -> Mask:
     """For `states[time, state]`, where each is negative."""
     return states < NEGATIVE * np.maximum(states.max(axis=0), 0)
 

@@ -57,7 +57,7 @@ def search(problem: Problem, starts: Sequence[Floats], workers: Workers, label: 
         places = max(_FEWEST_RUNNERS, math.ceil(share * len(starts)))
         runners = sorted(outlooks, key=outlooks.__getitem__)[:places]
         task = functools.partial(
-            local_fit, problem, tolerance=ROUGH, budget=budget, precision=1e-3, hold_mesh=False
+            local_fit, problem, tolerance=ROUGH, budget=budget, precision=1e-3, near=False
         )
         points = [fits[index].point for index in runners]
         outlooks = {}

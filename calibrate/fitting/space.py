@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from calibrate.arrays import Floats
+from calibrate.arrays import Floats, Mask
 from calibrate.models.expression import ORDER
 from calibrate.studies.parameters import Free
 
@@ -15,7 +14,7 @@ class Space:
     """A parameter whose bounds are positive has its logarithm as coordinate; the order does not."""
 
     free: tuple[Free, ...]
-    logarithmic: NDArray[np.bool_]
+    logarithmic: Mask
     limits: Floats  # [low or high, parameter], as values
     low: Floats
     high: Floats

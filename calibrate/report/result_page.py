@@ -7,12 +7,14 @@ from calibrate.report.blocks import Page
 from calibrate.report.page import page_html
 from calibrate.report.sections import (
     backtest,
+    bootstrap,
     compartments,
     fit,
     forecast,
     order,
     overview,
     parameters,
+    profile,
     provenance,
     reproduction,
     search,
@@ -25,6 +27,8 @@ _SECTIONS = (
     fit,
     parameters,
     order,
+    profile,
+    bootstrap,
     reproduction,
     compartments,
     stability,

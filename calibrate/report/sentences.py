@@ -1,9 +1,10 @@
 """The sentences that the terminal and the page share."""
 
 from calibrate.analysis.records import Estimate
+from calibrate.analysis.resampling.records import Bootstrap
 from calibrate.analysis.result import Result
 from calibrate.report.tables import span
-from calibrate.text import rounded
+from calibrate.text import listed, rounded
 
 _METHODS = {"wald": "Wald", "profile": "profile", "bootstrap": "bootstrap"}
 
@@ -26,6 +27,8 @@ def about_r0(result: Result) -> str:
 def about_search(result: Result) -> str:
     search = result.search
     failed = f"; {search.failed} could not be solved" if search.failed else ""
+    if not search.reached_best:
+        return f"None of the {search.starts} starts reached the best value, which a profile found."
     return f"{search.reached_best} of {search.starts} starts reached the best value{failed}."
 
 
@@ -34,4 +37,15 @@ def about_criteria(result: Result) -> str:
         f"Negative log-likelihood {result.neg_log_likelihood:,.2f}, "
         f"AICc {'none' if result.aicc is None else format(result.aicc, ',.2f')}, "
         f"BIC {result.bic:,.2f}."
+    )
+
+
+def about_refits(part: Bootstrap) -> str:
+    correlated = [f"{rho:.2f} for {name}" for name, rho in part.correlations.items() if rho]
+    errors = f"autoregressive errors (correlation {listed(correlated)})"
+    creeping = f", and {part.unconverged} were stopped before they had settled"
+    return (
+        f"{part.samples} data sets were simulated from the fit with "
+        f"{errors if correlated else 'independent errors'}, and refitted. "
+        f"{part.failed} refits failed{creeping if part.unconverged else ''}."
     )

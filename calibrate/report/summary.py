@@ -24,6 +24,18 @@ def summary(result: Result) -> list[Block]:
     return [*blocks, Bullets([warning.message for warning in result.warnings], warning=True)]
 
 
+def interval_summary(result: Result) -> list[Block]:
+    """After `profile` or `bootstrap`."""
+    blocks = [*parameter_table(result), Text(sentences.about_r0(result))]
+    blocks += [Text(each.sentence) for each in result.trade_offs[:3]]
+    if result.order_test:
+        blocks.append(Text(result.order_test.sentence))
+    if result.bootstrap:
+        blocks.append(Text(sentences.about_refits(result.bootstrap)))
+    shown = ("better-optimum", "correlated-residuals", "overdispersed")
+    return [*blocks, Bullets([w.message for w in result.warnings if w.code in shown], True)]
+
+
 def _quality(result: Result) -> Table:
     others = rivals(result)
 

@@ -1,0 +1,1 @@
+"""Profile likelihood: how far each quantity can move before the data object."""

@@ -1,0 +1,1 @@
+"""The bootstrap: data simulated from a fit and its noise, and fitted again."""

@@ -1,0 +1,130 @@
+"""Intervals and bands from refits of simulated data."""
+
+import contextlib
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from calibrate.analysis.curves import line_spans
+from calibrate.analysis.guards import check_informative, reopen
+from calibrate.analysis.merging import with_additions
+from calibrate.analysis.records import LEVEL
+from calibrate.analysis.reproduction import NextGeneration, NoReproductionNumber
+from calibrate.analysis.resampling.order import bootstrap_order_test
+from calibrate.analysis.resampling.records import Band, Bootstrap, Draws
+from calibrate.analysis.resampling.refits import Refitter, sample_rng
+from calibrate.analysis.result import Result
+from calibrate.arrays import Floats
+from calibrate.errors import ComputationError, check_count
+from calibrate.fitting.predictor import Predictor, make_predictor
+from calibrate.parallel import Workers
+
+FEWEST_SAMPLES, MOST_SAMPLES = 20, 100_000
+_TAILS = ((1 - LEVEL) / 2, (1 + LEVEL) / 2)
+_BAND_POINTS = 80
+
+
+class _Sample(NamedTuple):
+    point: Floats
+    converged: bool
+    curves: Floats
+    observations: Floats
+
+
+def bootstrap(
+    result: Result,
+    *,
+    samples: int = 500,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Result:
+    """The result with bootstrap intervals and bands, from `samples` refits of simulated data.
+
+    Errors come from the fit's own noise model, and are autoregressive where its residuals are
+    correlated. In that case the order is tested by simulation too.
+    """
+    check_count("samples", samples, FEWEST_SAMPLES, MOST_SAMPLES)
+    check_count("seed", seed, 0)
+    with Workers(jobs, scheduler, progress) as workers:
+        problem, at = reopen(result)
+        check_informative(result, problem, at)
+        study = result.study
+        refitter = Refitter.of(study, problem, at)
+        spans = [line_spans(series, _BAND_POINTS) for series in study.observed.values()]
+        lines = make_predictor(study, problem.predictor.method, spans, free=())
+        task = functools.partial(_sample, refitter, lines, seed)
+        done = [each for each in workers.map(task, range(samples), "Refitting") if each]
+        if len(done) < samples / 2:
+            raise ComputationError(
+                f"{samples - len(done)} of {samples} refits failed, too many for an honest "
+                "interval. The fit lies at the edge of where the model can be solved."
+            )
+        order_test = bootstrap_order_test(result, refitter, samples, seed, workers)
+    values = [problem.space.named(each.point) for each in done]
+    curves, observations = (np.array([each[k] for each in done]) for k in (2, 3))
+    part = Bootstrap(
+        based_on=result.neg_log_likelihood,
+        seed=seed,
+        samples=samples,
+        failed=samples - len(done),
+        unconverged=sum(not each.converged for each in done),
+        correlations={
+            name: each.correlation
+            for name, each in zip(study.observed, refitter.errors.series, strict=True)
+        },
+        parameters={name: _draws([each[name] for each in values]) for name in problem.space.names},
+        r0=_r0_draws(result, values),
+        bands={
+            name: _band(span.ends, curves[:, part], observations[:, part])
+            for name, span, part in zip(study.observed, spans, lines.parts, strict=True)
+        },
+        order_test=order_test,
+    )
+    return with_additions(result, bootstrap=part)
+
+
+def _sample(refitter: Refitter, lines: Predictor, seed: int, sample: int) -> _Sample | None:
+    rng = sample_rng(seed, sample)
+    fit = refitter.refit(rng)
+    parameters = refitter.problem.vector(fit.point)
+    solution = lines.solve(parameters, refitter.tolerance)
+    curves = lines.means(parameters, solution)[:, 0]
+    if fit.cost == math.inf or solution.failure or not np.isfinite(curves).all():
+        return None
+    pairs = zip(refitter.errors.series, lines.parts, strict=True)
+    observations = np.concatenate([each.draw(curves[part], rng) for each, part in pairs])
+    return _Sample(fit.point, fit.converged, curves, observations)
+
+
+def _limits(values: Floats) -> Floats:
+    # Weibull's positions are the ones that hold 95% on average in a finite sample.
+    return np.quantile(values, _TAILS, axis=0, method="weibull")
+
+
+def _draws(values: list[float]) -> Draws:
+    known = np.array([value for value in values if math.isfinite(value)])
+    interval = tuple(_limits(known).tolist()) if len(known) >= len(values) / 2 else None
+    return Draws.model_validate(
+        {"values": [float(f"{value:.7g}") for value in values], "interval": interval}
+    )
+
+
+def _r0_draws(result: Result, values: list[dict[str, float]]) -> Draws | None:
+    if result.r0.value is None:
+        return None
+    generation, numbers = NextGeneration(result.study), [math.nan] * len(values)
+    for index, each in enumerate(values):
+        with contextlib.suppress(NoReproductionNumber):
+            numbers[index] = generation.value(each)
+    return _draws(numbers)
+
+
+def _band(times: Floats, curves: Floats, observations: Floats) -> Band:
+    (lower, upper), (least, most) = _limits(curves).tolist(), _limits(observations).tolist()
+    return Band(
+        t=times.tolist(), lower=lower, upper=upper, prediction_lower=least, prediction_upper=most
+    )

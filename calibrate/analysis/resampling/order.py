@@ -1,0 +1,56 @@
+"""The test of the order where residuals are correlated: its null distribution is simulated."""
+
+import functools
+import math
+
+import numpy as np
+
+from calibrate.analysis.order import answer
+from calibrate.analysis.records import LEVEL, OrderTest
+from calibrate.analysis.resampling.refits import Refitter, sample_rng
+from calibrate.analysis.result import Result
+from calibrate.arrays import Floats
+from calibrate.models.expression import ORDER
+from calibrate.parallel import Workers
+
+_SAMPLES = 199
+_FEWEST = 19  # with fewer, no p-value can be as low as 0.05
+
+
+def bootstrap_order_test(
+    result: Result, refitter: Refitter, samples: int, seed: int, workers: Workers
+) -> OrderTest | None:
+    """None where the likelihood-ratio test stands: errors are independent, or it found nothing."""
+    test, classical, problem = result.order_test, result.classical, refitter.problem
+    if not (test and test.statistic and classical and refitter.errors.correlated):
+        return None
+    null = problem.point_of(classical.parameters)
+    at_null = problem.evaluate(null, refitter.tolerance, sensitivities=False)
+    if at_null is None or problem.space.high[problem.space.names.index(ORDER)] < 1:
+        return None
+    task = functools.partial(_statistic, refitter, null, at_null.means[:, 0], seed)
+    statistics = np.array(workers.map(task, range(min(samples, _SAMPLES)), "Testing the order"))
+    statistics = statistics[np.isfinite(statistics)]
+    if len(statistics) < _FEWEST:
+        return None
+    p_value = (1 + int((statistics >= test.statistic).sum())) / (1 + len(statistics))
+    how = f", from {len(statistics)} simulations with correlated errors"
+    return OrderTest(
+        statistic=test.statistic,
+        p_value=p_value,
+        method="bootstrap",
+        fractional=p_value < 1 - LEVEL,
+        sentence=answer(result.values[ORDER], p_value, how),
+    )
+
+
+def _statistic(refitter: Refitter, null: Floats, means: Floats, seed: int, sample: int) -> float:
+    """The likelihood ratio on one data set simulated with alpha = 1."""
+    data = refitter.errors.draw(means, sample_rng(seed, sample, stream=1))
+    order = refitter.problem.space.names.index(ORDER)
+    classical = refitter.fit_to(data, null, fixed=(order,))
+    if classical.cost == math.inf:
+        return math.nan
+    # The real data were searched widely, so the fractional fit's own basin gets its chance too.
+    free = min(refitter.fit_to(data, start).cost for start in (classical.point, refitter.point))
+    return 2 * max(0.0, classical.cost - free)

@@ -1,0 +1,105 @@
+"""The bootstrap: its intervals, its bands, and how the refitted values move together."""
+
+import functools
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from calibrate.analysis.records import Estimate
+from calibrate.analysis.resampling.records import Band, Bootstrap, Draws
+from calibrate.analysis.result import Result
+from calibrate.report import plotting, sentences
+from calibrate.report.blocks import Block, Plot, Section, Table, Text
+from calibrate.report.sections.fit import draw_data, series_title
+from calibrate.report.tables import csv_text, span
+
+_MOST_PAIRED = 5
+
+
+def section(result: Result) -> Section | None:
+    part = result.bootstrap
+    if part is None:
+        return None
+    estimates = result.estimates
+    shown = [(name, draws, estimates[name]) for name, draws in part.parameters.items()]
+    if part.r0:
+        shown.append(("R0", part.r0, result.r0))
+    rows = [[name, _interval(draws, estimate)] for name, draws, estimate in shown]
+    # The quantities that the data determine say most, and R0 comes before single knots.
+    paired = sorted(shown, key=lambda each: (each[2].verdict == "unidentified", "[" in each[0]))
+    bands = "95% bands: the dark one holds the fitted curve, and the light one a new observation."
+    pairs = "The refitted values. A slanted cloud means that two of them trade off."
+    blocks: list[Block] = [
+        Text(sentences.about_refits(part)),
+        Table(["Quantity", "95% percentile interval"], rows, "ll"),
+        Plot("bands", bands, functools.partial(_draw_bands, result, part)),
+        Plot("pairs", pairs, functools.partial(_draw_pairs, paired[:_MOST_PAIRED])),
+    ]
+    samples = zip(*(draws.values for _, draws, _ in shown), strict=True)
+    limits = [
+        (name, result.study.clock.label(row[0]), *row)
+        for name, band in part.bands.items()
+        for row in zip(*dict(band).values(), strict=True)
+    ]
+    files = {
+        "bootstrap.csv": csv_text([name for name, _, _ in shown], samples),
+        "bands.csv": csv_text(["series", "time", *Band.model_fields], limits),
+    }
+    return Section("Bootstrap", blocks, files)
+
+
+def _interval(draws: Draws, estimate: Estimate) -> str:
+    if estimate.verdict == "unidentified":
+        return "none: the data do not determine it, so the refits' spread means nothing"
+    return span(draws.interval)
+
+
+def _draw_bands(result: Result, part: Bootstrap, figure: Figure) -> None:
+    observed, clock = result.study.observed, result.study.clock
+    panels = plotting.panels(figure, len(observed), height=2.8)
+    for axes, (name, series) in zip(panels, observed.items(), strict=True):
+        band = part.bands[name]
+        times = clock.axis(np.array(band.t))
+        for low, high, colour, opacity, label in (
+            (band.prediction_lower, band.prediction_upper, plotting.SKY, 0.3, "prediction band"),
+            (band.lower, band.upper, plotting.BLUE, 0.55, "confidence band"),
+        ):
+            limits = np.array([low, high], float)
+            axes.fill_between(times, *limits, color=colour, alpha=opacity, lw=0, label=label)
+        draw_data(axes, result, series.rows.ends, series.rows.values, series_title(series))
+    plotting.legend_above(figure, panels)
+
+
+def _draw_pairs(shown: list[tuple[str, Draws, Estimate]], figure: Figure) -> None:
+    count = len(shown)
+    side = min(plotting.WIDTH, 2.0 * count + 0.6)
+    figure.set_size_inches(plotting.WIDTH, 0.85 * side)
+    values = [np.array(draws.values[:2000], float) for _, draws, _ in shown]
+    for row in range(count):
+        for column in range(row + 1):
+            axes = figure.add_subplot(count, count, row * count + column + 1)
+            across, up = values[column], values[row]
+            if row == column:
+                known = across[np.isfinite(across)]
+                axes.hist(
+                    known, 25 if np.ptp(known) else 1, color=plotting.SKY, histtype="stepfilled"
+                )
+                axes.set_yticks([])
+                axes.spines["left"].set_visible(False)
+            else:
+                axes.plot(across, up, "o", ms=1.8, mew=0, alpha=0.5)
+                axes.plot(
+                    shown[column][2].value or 0,
+                    shown[row][2].value or 0,
+                    "+",
+                    color=plotting.VERMILION,
+                    ms=8,
+                )
+                axes.yaxis.set_major_locator(MaxNLocator(3))
+            axes.xaxis.set_major_locator(MaxNLocator(2 if count > 3 else 3))
+            axes.tick_params(labelsize=7.5, labelbottom=row == count - 1, labelleft=column == 0)
+            if row == count - 1:
+                axes.set_xlabel(plotting.plain(shown[column][0], 16))
+            if column == 0 and row:
+                axes.set_ylabel(plotting.plain(shown[row][0], 16))

@@ -1,0 +1,74 @@
+"""The profile likelihoods."""
+
+import functools
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+from calibrate.analysis.profiles.records import Profile, ProfileCurve
+from calibrate.analysis.result import Result
+from calibrate.report import plotting
+from calibrate.report.blocks import Plot, Section, Table, Text
+from calibrate.report.tables import csv_text, span
+
+_MOST_PANELS = 36
+_THRESHOLDS = {
+    "f": "which allows for a noise that is estimated from the same rows",
+    "chi2": "the plain likelihood-ratio threshold",
+}
+
+
+def section(result: Result) -> Section | None:
+    part = result.profile
+    if part is None:
+        return None
+    curves = list(part.parameters.items())
+    if part.r0:
+        curves.append(("R0" if "R0" not in part.parameters else "R0 of the model", part.r0))
+    rows = [
+        [name, span(curve.interval), ": ".join(filter(None, [curve.verdict, curve.reason]))]
+        for name, curve in curves
+    ]
+    caption = (
+        "Each quantity's profile. The dashed line is the threshold, and the shade the interval."
+    )
+    points = [
+        (name, *pair)
+        for name, curve in curves
+        for pair in zip(curve.values, curve.deviances, strict=True)
+    ]
+    return Section(
+        "Profiles",
+        [
+            Text(
+                "Each quantity is held at one value after another while all else is refitted. Its "
+                f"95% interval ends where the deviance has risen by {part.cutoff:.3g}, "
+                f"{_THRESHOLDS[part.threshold]}."
+            ),
+            Table(["Quantity", "95% interval", "Verdict"], rows, "lrl"),
+            Plot("profiles", caption, functools.partial(_draw, part, curves[-_MOST_PANELS:])),
+        ],
+        {"profiles.csv": csv_text(["name", "value", "deviance"], points)},
+    )
+
+
+def _draw(part: Profile, curves: list[tuple[str, ProfileCurve]], figure: Figure) -> None:
+    columns = 2 if len(curves) == 4 else 3
+    panels = plotting.panels(figure, len(curves), columns, height=1.8)
+    for place, (axes, (name, curve)) in enumerate(zip(panels, curves, strict=True)):
+        values = np.array(curve.values)
+        axes.plot(values, curve.deviances, "o-", ms=2.5, lw=1.2)
+        axes.axhline(part.cutoff, color=plotting.VERMILION, ls="--", lw=1)
+        if curve.interval:
+            axes.axvspan(*curve.interval, color=plotting.SKY, alpha=0.18, lw=0)
+        axes.set_ylim(min(-0.05 * part.cutoff, min(curve.deviances) * 1.1), 1.6 * part.cutoff)
+        if values.min() > 0 and values.max() > 50 * values.min():
+            axes.set_xscale("log")
+            axes.xaxis.set_major_locator(LogLocator(numticks=4))
+            axes.xaxis.set_minor_locator(NullLocator())
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(3))
+        axes.set_title(f"{plotting.plain(name, 18)}: {curve.verdict}")
+        if place % columns == 0:
+            axes.set_ylabel("deviance")
