@@ -21,6 +21,7 @@ _MISSING = frozenset(
     | {"nd", "n/d", "n.d.", "nr", "k.a.", "k. a.", "s/d", "yok", "no data", "not available"}
     | {"not reported", "#n/a", "#nv", "#yok", "#div/0!", "#value!", "#ref!", "#num!"}
 )
+_LONGEST = 80  # characters in a number or a date
 _LARGEST = 1e100  # far above any count, and far enough below overflow for sums and squares
 _PLAIN = re.compile(r"[+-]?(?:\d+|(?:\d+\.?\d*|\.\d+)[eE][+-]?\d+)", re.ASCII)
 _TO_ASCII = str.maketrans("−–‐－．，０１２３４５６７８９٠١٢٣٤٥٦٧٨٩", "----.," + "0123456789" * 2)
@@ -46,12 +47,16 @@ class Readings(NamedTuple):
 
 
 def read_number(text: str) -> Readings:
+    if len(text) > _LONGEST or text[:1].isalpha():
+        return Readings(math.nan, math.nan)
     if _PLAIN.fullmatch(text):
         value = _finite(text)
         return Readings(value, value)
-    if text[:1].isalpha():
-        return Readings(math.nan, math.nan)
-    text = _STATUS_FLAG.sub("", strip_marks(text)).translate(_TO_ASCII).strip("% \xa0\u202f")
+    text = (
+        _STATUS_FLAG.sub("", strip_marks(text.partition(" #")[0].rstrip()))
+        .translate(_TO_ASCII)
+        .strip("% \xa0\u202f")
+    )
     return Readings(_read_with(_WITH_POINT, ".", text), _read_with(_WITH_COMMA, ",", text))
 
 
@@ -77,7 +82,7 @@ def is_missing(text: str) -> bool:
 def cell_type(text: str) -> CellType:
     if is_missing(text):
         return "empty"
-    if len(text) > 80:
+    if len(text) > _LONGEST:
         return "text"
     # A suppressed count such as <5 has no value, but belongs to a column of numbers.
     if not all(map(math.isnan, read_number(text.lstrip("<>≤≥~ ")))):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from calibrate.arrays import Ints
-from calibrate.data.cells import cell_type
+from calibrate.data.cells import cell_type, holds_data
 from calibrate.data.layout import Layout
 from calibrate.data.options import ReadOptions
 from calibrate.data.regions import (
@@ -20,8 +20,8 @@ from calibrate.data.regions import (
     region_column,
 )
 from calibrate.data.table import Table
-from calibrate.data.words import names_a_time, quote, squeeze, vocabulary, words_of
-from calibrate.errors import InputError, suggest
+from calibrate.data.words import names_a_time, nearest, quote, squeeze, vocabulary, words_of
+from calibrate.errors import InputError
 
 _NOT_COUNTS = vocabulary(
     "population pop bevölkerung nüfus lat latitude long lon longitude "
@@ -86,10 +86,10 @@ def unknown_region(table: Table, layout: Layout, options: ReadOptions) -> InputE
     index = region_column(table, layout, options)
     if index is not None:
         known = [text for text in table.column(index).texts if text]
-        remedy = f"in {quote(table.columns[index])}. {suggest(region, known)}"
+        remedy = f"in {quote(table.columns[index])}. {nearest(region, known)}"
     else:
         headers = [table.columns[index] for index in value_candidates(table, layout)]
-        hint = suggest(region, headers)
+        hint = nearest(region, headers)
         remedy = "and no column of regions. "
         remedy += hint if hint.startswith("Did") else "If it holds one region, leave out --region."
     return InputError(f"{table.name} has no region {quote(region)} {remedy}")
@@ -153,6 +153,13 @@ def _value_column(table: Table, layout: Layout, value: str | None, rows: Ints) -
             raise InputError(
                 f"{table.name}: {quote(value)} is the column of times. Name the counts with "
                 "--value, or another column of times with --time."
+            )
+        if table.column_type(index) == "text" and not any(
+            map(holds_data, table.column(index).texts)
+        ):
+            raise InputError(
+                f"{table.name}: {quote(value)} holds text. "
+                f"The columns of numbers are {table.names(value_candidates(table, layout))}."
             )
         return index
     if candidates:

@@ -30,14 +30,16 @@ def guess_counts(series: Series) -> tuple[Counts, str]:
     """Whether the series holds new counts, a running total or a level, and why it seems so."""
     name, rising = quote(series.name), looks_cumulative(series)
     said = counts_in_name(series.name)
-    short = np.isfinite(series.values).sum() < _FEWEST_TO_JUDGE
     if said == "new":
         return "new", f"the name {name} says so"
     if said == "level":
         return "level", f"the name {name} suggests a number of people at one time"
-    if said == "cumulative" and (rising or short):
+    known = series.values[np.isfinite(series.values)]
+    if said == "cumulative" and (
+        rising or known.size < _FEWEST_TO_JUDGE or not (np.diff(known) < 0).any()
+    ):
         return "cumulative", f"the name {name} says so"
-    if words_of(series.name) & _CUMULATIVE and _rises(series.values, tolerated_fall=0.5):
+    if said == "cumulative" and _rises(known[known != 0], tolerated_fall=0.3):
         return "cumulative", f"the name {name} says so, though its values fall at times"
     if rising:
         return "cumulative", f"the values of {name} rise and hardly ever fall"
@@ -78,7 +80,8 @@ def _rises(values: Floats, tolerated_fall: float) -> bool:
 
 def stop_of_counting(values: Floats, name: str) -> int | None:
     """Where a running total turns to zero for good, as an index; None if it does not."""
-    counted = np.flatnonzero(np.nan_to_num(values))
+    sizes = np.nan_to_num(abs(values))
+    counted = np.flatnonzero(sizes > 1e-3 * sizes.max(initial=0))  # a stray -1 may follow the stop
     if not counted.size:
         return None
     before, zeros = values[: counted[-1] + 1], np.flatnonzero(values[counted[-1] :] == 0)

@@ -42,7 +42,7 @@ class Stamp(NamedTuple):
 
 
 def read_stamp(text: str) -> Stamp | None:
-    if not 3 < len(text) < 60 or not any(map(str.isdigit, text)):
+    if not 3 < len(text) < 60 or text.isdigit() or not any(map(str.isdigit, text)):
         return None
     text = _CLOCK.sub("", fold(strip_marks(text)).translate(_DASHES))
     text = _RANGE_START.sub("", text)
@@ -79,6 +79,13 @@ def _worded_date(text: str) -> Stamp | None:
         date = re.sub(r"[^\W\d]+\.?,?", "", text).strip(" ,")
         stamp = _numeric_date(date)
         return stamp if stamp and _weekdays().issuperset(words) else None
+    if (
+        len(digits) == 1
+        and len(digits[0]) < 4
+        and len(words[0]) > 5
+        and words[0] not in _ENGLISH_MONTHS
+    ):
+        return None  # a label such as `Region 12`, for which no language needs to be loaded
     month = _month_among(words)
     if month is None:
         return None

@@ -113,7 +113,7 @@ def _plausibility(sample: bytes, page: str) -> float:
 def _other_script(raw: bytes, name: str) -> str:
     from charset_normalizer import from_bytes
 
-    prose = b" ".join(re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\xff]*", raw[:MEGABYTE]))
+    prose = b" ".join(re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\xff]*", raw[:MEGABYTE]))
     pages = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
     best = from_bytes(prose or raw, cp_isolation=pages).best()
     if best is None:

@@ -13,7 +13,16 @@ from calibrate.data.parts import Cells
 from calibrate.data.series import format_time
 from calibrate.data.table import Column, Table
 from calibrate.data.values import Numbers, read_numbers
-from calibrate.data.words import counted, names_a_time, names_a_total, quote, squeeze
+from calibrate.data.words import (
+    MONTH,
+    WEEK,
+    counted,
+    names_a_time,
+    names_a_total,
+    quote,
+    squeeze,
+    words_of,
+)
 from calibrate.errors import InputError
 
 
@@ -50,6 +59,8 @@ def gather(
             f"{table.place(cells.rows[at])}, column {header}: {numbers.explain(used[at])}"
         )
     notes += numbers.notes(used)
+    if not layout.wide and len(chosen.columns) == 1:
+        notes += _check_order(table, layout, rows)
     return cells
 
 
@@ -95,6 +106,29 @@ def _rows_of_data(
     return np.setdiff1d(rows, others, assume_unique=True) if others else rows
 
 
+def _check_order(table: Table, layout: Layout, rows: Ints) -> list[str]:
+    """Remark on a row or two out of order in a sorted file, which is how a mistyped time shows."""
+    times = layout.times[rows]
+    if times.size < 3 or np.unique(times).size < times.size:
+        return []
+    steps = np.diff(times)
+    steps *= np.sign(np.median(steps))
+    breaks = np.flatnonzero(steps < 0)
+    if not 0 < breaks.size <= min(3, steps.size / 3):
+        return []
+    row, around = rows[breaks[0] + 1], times[breaks[0] : breaks[0] + 2]
+    before, after = (format_time(time, layout.kind) for time in around)
+    header = words_of(table.columns[layout.time_columns[0]])
+    year_ends = (52, 53) if header & WEEK else (12,) if header & MONTH else ()
+    if layout.kind == "number" and around.max() in year_ends and around.min() == 1:
+        raise InputError(
+            f"{table.place(row)}: {after} follows {before}, so the rows span two years. "
+            "Add a column of years, or number the rows on without starting again."
+        )
+    place = f"{table.line_word} {table.lines[row]}"
+    return [f"Sorted the rows: {after} follows {before} at {place}. Check for a mistyped time."]
+
+
 def _has_count(numbers: Numbers, codes: Ints) -> bool:
     return any(cell_type(numbers.texts[code]) == "number" for code in codes)
 
@@ -111,7 +145,7 @@ def _check_untimed(table: Table, layout: Layout, text: str, row: int, below_tabl
     kind = "number" if layout.kind == "number" else f"valid {layout.kind}"
     raise InputError(
         f"{table.place(row)}, column {table.names(layout.time_columns)}: {quote(text)} is not a "
-        f"{kind}, as the other times are. Correct it, or remove the row."
+        f"{kind}. Correct it, or remove the row."
     )
 
 

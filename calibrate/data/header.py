@@ -2,14 +2,15 @@
 
 import statistics
 from collections import Counter
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
-from calibrate.data.cells import CellType, cell_type, tidy
+from calibrate.data.cells import CellType, cell_type, holds_data, tidy
 from calibrate.data.dates import is_year
 from calibrate.data.delimited import is_comment
 from calibrate.data.words import names_a_time, strip_marks
 
 _COLUMNS_JUDGED = 60
+_FIRST_SERIAL_DATE = 30_000
 
 
 def find_header(rows: list[list[str]]) -> tuple[list[str] | None, int]:
@@ -51,9 +52,9 @@ def data_columns(body: list[list[CellType]]) -> dict[int, CellType]:
     found: dict[int, CellType] = {}
     for column in range(max(map(len, body), default=0)):
         tally = Counter(row[column] for row in body if column < len(row))
-        usual = max(("number", "date", "text"), key=lambda kind: tally[kind])  # type: ignore[index]
-        if usual != "text" and tally[usual]:  # type: ignore[index]
-            found[column] = usual  # type: ignore[assignment]
+        usual: CellType = "date" if tally["date"] > tally["number"] else "number"
+        if tally[usual] >= max(tally["text"], 1):
+            found[column] = usual
     return found
 
 
@@ -64,7 +65,9 @@ def _filled(row: list[str]) -> int:
 def _is_heading(kinds: list[CellType], expected: dict[int, CellType]) -> bool:
     """Whether a row has words, or dates, where the rows below have numbers."""
     pairs = [(kinds[column], kind) for column, kind in expected.items() if column < len(kinds)]
-    if ("date", "date") in pairs:
+    if ("date", "date") in pairs or (
+        kinds[0] == expected.get(0) == "number" and "date" not in kinds
+    ):
         return False
     return any(found == "text" or (found, kind) == ("date", "number") for found, kind in pairs)
 
@@ -80,7 +83,7 @@ def _counts_up(row: list[str]) -> bool:
     steps = {later - earlier for earlier, later in pairwise(numbers)}
     if all(map(is_year, numbers)):
         return min(steps) > 0 or max(steps) < 0
-    return len(numbers) > 2 and steps in ({1}, {7})
+    return (len(numbers) > 2 or numbers[0] > _FIRST_SERIAL_DATE) and steps in ({1}, {7})
 
 
 def _best_header(
@@ -107,10 +110,27 @@ def _best_header(
     if candidates:
         best = max(candidates, key=merit)
         if _filled(rows[best]) > 1 or not rows[best][0] or len(rows[first_data]) == 1:
+            for upper in (best, best - 1):
+                if {upper, upper + 1} <= set(candidates) and _is_grouped(*rows[upper : upper + 2]):
+                    return _join_levels(*rows[upper : upper + 2]), upper + 2
             return rows[best], best + 1
-    while first_data and any(cell_type(cell) == "date" for cell in rows[first_data - 1][:1]):
+    # The first rows of data may lack their counts.
+    while first_data and len(rows[first_data - 1]) > 1 and holds_data(rows[first_data - 1][0]):
         first_data -= 1
     return _commented_header(rows, first_data), first_data
+
+
+def _is_grouped(upper: list[str], lower: list[str]) -> bool:
+    """Whether `upper` names groups of columns, each of which has the same names in `lower`."""
+    return "" in upper and _filled(upper) > 1 and len(set(lower) - {""}) < _filled(lower)
+
+
+def _join_levels(upper: list[str], lower: list[str]) -> list[str]:
+    header, group = [], ""
+    for above, name in zip_longest(upper, lower, fillvalue=""):
+        group = above or group
+        header.append(f"{group} {name}".strip())
+    return header
 
 
 def _commented_header(rows: list[list[str]], first_data: int) -> list[str] | None:

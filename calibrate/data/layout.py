@@ -76,13 +76,13 @@ def _header_times(table: Table) -> list[int]:
 
 def _dated_rows(table: Table, along_header: list[int]) -> bool:
     """Whether the rows have times of their own, so that headers such as 2020 name series."""
-    others = sorted(set(range(len(table.columns))) - set(along_header))
-    return (
-        any(
-            names_a_time(table.columns[index]) and table.column_type(index) in ("date", "number")
-            for index in others
-        )
-        and cell_type(table.columns[along_header[0]]) == "number"
+    if cell_type(table.columns[along_header[0]]) != "number":
+        return False
+    return any(
+        table.column_type(index) in ("date", "number")
+        if names_a_time(table.columns[index])
+        else table.column_type(index) == "date" and index == 0
+        for index in set(range(len(table.columns))) - set(along_header)
     )
 
 

@@ -5,7 +5,7 @@ from calibrate.errors import InputError
 MEGABYTE = 1_000_000
 
 FILE_BYTES = 1_000 * MEGABYTE  # packed or unpacked
-JSON_BYTES = 250 * MEGABYTE  # JSON and workbooks are held whole in memory, at ten times their size
+JSON_BYTES = 250 * MEGABYTE  # JSON is held whole in memory, at several times its size
 WORKBOOK_CELLS = 20_000_000  # the rectangle from the first cell to the last
 LINE_CHARACTERS = 2_000_000
 ROWS = 10_000_000

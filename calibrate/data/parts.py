@@ -1,4 +1,4 @@
-"""Rows that share a time: which of them may be added up, and how a sum treats a missing part."""
+"""Rows that share a time, and which of them may be added up."""
 
 from dataclasses import dataclass, replace
 
@@ -7,16 +7,15 @@ from numpy.typing import NDArray
 
 from calibrate.arrays import Floats, Ints
 from calibrate.data.countries import name_key
-from calibrate.data.counts import is_running_total, stop_of_counting
 from calibrate.data.layout import Layout
 from calibrate.data.options import ReadOptions
 from calibrate.data.regions import Level, column_level, label_codes, label_columns, region_column
-from calibrate.data.series import Kind, describe_times, format_time
+from calibrate.data.series import format_time
+from calibrate.data.sums import add_up
 from calibrate.data.table import Table
 from calibrate.data.words import counted, listing, names_a_total, quote
 from calibrate.errors import InputError
 
-NEGLIGIBLE_SHARE = 0.01  # of the counts: parts this small may lack a value that the sum has
 _TOTAL_TOLERANCE = 0.02
 
 
@@ -52,10 +51,12 @@ def one_value_a_time(
     if not options.sum:
         cells, part = _without_copies(table, layout, options, cells, part, notes)
     if np.unique(cells.times).size == cells.times.size:
+        if options.region is None:
+            notes += _remark_on_mixed_regions(table, layout, cells)
         order = np.argsort(cells.times)
         return cells.times[order], cells.values[order]
     notes.append(_describe_sum(table, cells, splits, layout.wide))
-    return _add_up(cells, part, layout.kind, notes)
+    return add_up(cells.times, cells.values, part, layout.kind, notes)
 
 
 def one_value_a_part(table: Table, layout: Layout, cells: Cells) -> Cells:
@@ -180,6 +181,14 @@ def _without_copies(
     return cells.only(first), part[first]
 
 
+def _remark_on_mixed_regions(table: Table, layout: Layout, cells: Cells) -> list[str]:
+    for index in label_columns(table, layout)[:1]:
+        labels = [label for label in table.column(index).distinct(cells.rows) if label]
+        if len(labels) > 1 and column_level(table, index) < Level.OTHER:
+            return [f"The series mixes rows of {listing(labels, 4)} (--region takes one)."]
+    return []
+
+
 def _describe_sum(table: Table, cells: Cells, splits: list[int], wide: bool) -> str:
     summed = []
     for index in splits:
@@ -189,50 +198,3 @@ def _describe_sum(table: Table, cells: Cells, splits: list[int], wide: bool) -> 
     if not wide and (columns := np.unique(cells.columns)).size > 1:
         summed.append(f"{columns.size:,} columns ({table.names(columns, 4)})")
     return f"Summed {' and '.join(summed) or 'the rows that share a time'}."
-
-
-def _add_up(cells: Cells, part: Ints, kind: Kind, notes: list[str]) -> tuple[Floats, Floats]:
-    """The sum at each time. It is missing where more than a negligible part of it is."""
-    times, time = np.unique(cells.times, return_inverse=True)
-    sums, lacking, reported = (np.zeros(times.size) for _ in range(3))
-    weight, blank, stopped = 0.0, 0, []
-    order = np.argsort(part, kind="stable")
-    for members in np.split(order, np.flatnonzero(np.diff(part[order])) + 1):
-        present, position = np.unique(time[members], return_inverse=True)
-        values = np.bincount(position, cells.values[members]).astype(float)
-        known = np.isfinite(values)
-        if not known.any():
-            blank += 1
-            continue
-        size = float(abs(values[known]).mean())
-        weight += size
-        sums[present[known]] += values[known]
-        reported[present[known]] = 1
-        # A part that has no rows yet has had no cases yet.
-        gaps = np.setdiff1d(np.arange(present[0], times.size), present[known], assume_unique=True)
-        lacking[gaps] += size
-        if gaps.size and is_running_total(values):
-            before = np.searchsorted(present[known], gaps) - 1
-            sums[gaps] += np.where(before >= 0, values[known][before], 0)
-        if (stop := stop_of_counting(values, "")) is not None:
-            stopped.append((size, present[stop]))
-    if blank and weight:
-        notes.append(f"The sum is without {counted(blank, 'part')} with no value at any time.")
-    missing = (lacking > NEGLIGIBLE_SHARE * weight) | (reported == 0)
-    sums[missing] = np.nan
-    if (partial := missing & (reported > 0)).any():
-        notes.append(
-            f"The sum is missing at {describe_times(times[partial], kind)}, where parts that hold "
-            f"over {NEGLIGIBLE_SHARE:.0%} of the counts have no value."
-        )
-    if (patched := (lacking > 0) & ~missing).any():
-        notes.append(
-            f"Parts that hold under {NEGLIGIBLE_SHARE:.0%} of the counts have no value at "
-            f"{describe_times(times[patched], kind)}; a running total is carried forward, and "
-            "anything else is left out of the sum."
-        )
-    early = [at for size, at in stopped if size > NEGLIGIBLE_SHARE * weight and sums[at] > 0]
-    if early:
-        when = describe_times(times[np.unique(early)], kind)
-        notes.append(f"A part of the sum turns to zero for good at {when}, so the sum falls there.")
-    return times, sums

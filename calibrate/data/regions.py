@@ -13,8 +13,16 @@ from calibrate.data.countries import country_code, is_group, is_world, name_key
 from calibrate.data.layout import Layout
 from calibrate.data.options import ReadOptions
 from calibrate.data.table import Table
-from calibrate.data.words import listing, names_a_total, quote, squeeze, strip_marks, words_of
-from calibrate.errors import InputError, suggest
+from calibrate.data.words import (
+    listing,
+    names_a_total,
+    nearest,
+    quote,
+    squeeze,
+    strip_marks,
+    words_of,
+)
+from calibrate.errors import InputError
 
 
 class Level(IntEnum):
@@ -92,7 +100,7 @@ def filter_rows(table: Table, rows: Ints, where: dict[str, str]) -> Ints:
             among = "" if rows.size == table.lines.size else " among those chosen"
             raise InputError(
                 f"{table.name} has no row{among} where {quote(table.columns[index])} is "
-                f"{quote(wanted)}. {suggest(wanted, column.distinct(rows))}"
+                f"{quote(wanted)}. {nearest(wanted, column.distinct(rows))}"
             )
         rows = kept
     return rows

@@ -81,6 +81,8 @@ def select_series(table: Table, value: str | None, options: ReadOptions) -> Seri
 
     window = _window(table, layout, options)
     whole = series = read(window, notes)
+    if np.isnan(series.values).all():
+        return replace(series, notes=(*series.notes, "Every value in the chosen rows is missing."))
     last = series.values[np.isfinite(series.values)][-1:]
     # Our own output has been through the rule for stopped totals, and must read back as it is.
     if last.any() or table.columns == OUTPUT_COLUMNS:

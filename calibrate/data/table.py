@@ -11,8 +11,8 @@ import numpy as np
 
 from calibrate.arrays import Ints
 from calibrate.data.cells import CellType, cell_type, tidy
-from calibrate.data.words import listing, quote, squeeze, strip_marks
-from calibrate.errors import InputError, suggest
+from calibrate.data.words import listing, nearest, quote, squeeze, strip_marks
+from calibrate.errors import InputError
 
 T = TypeVar("T")
 
@@ -89,7 +89,7 @@ class Table:
             return matches[0]
         if name.isdecimal() and len(name) < 9 and 0 < int(name) <= len(self.columns):
             return int(name) - 1
-        raise InputError(f"{self.name} has no column {quote(name)}. {suggest(name, self.columns)}")
+        raise InputError(f"{self.name} has no column {quote(name)}. {nearest(name, self.columns)}")
 
     def _matches(self, name: str) -> list[int]:
         keys: list[Callable[[str], str]] = [

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,8 @@ _EXCEL_EPOCH = datetime.date(1899, 12, 30).toordinal()
 _UNIX_EPOCH = datetime.date(1970, 1, 1).toordinal()
 _RECENT_SERIALS = (32_874, 54_789)  # 1990 to 2049
 _WEEK_START = words.vocabulary("start starting begin beginning commencing beginn début inicio")
+# `time` is the header of our own output, whose numbers must read back as they are.
+_PLAIN_HEADERS = frozenset({"time", "t"})
 _NUMBERED = re.compile(r"([^\W\d]+)[ ._]?(\d+)")
 
 
@@ -45,8 +48,12 @@ class TimeColumn:
     place: Callable[[int], str]  # where a text first stands
     notes: list[str] = field(default_factory=list)
 
+    @cached_property
+    def _words(self) -> set[str]:
+        return words_of(self.header)
+
     def says(self, vocabulary: frozenset[str]) -> bool:
-        return bool(words_of(self.header) & vocabulary)
+        return not self._words.isdisjoint(vocabulary)
 
     def refuse(self, code: int, problem: str) -> InputError:
         return InputError(f"{self.place(code)}: {quote(self.texts[code])} {problem}")
@@ -78,14 +85,14 @@ def read_times(column: TimeColumn) -> tuple[Kind, Floats]:
 
 def _stamp_in_digits(text: str, column: TimeColumn) -> Stamp | None:
     """20200301, or under a header that says so 202005 and 2020.05."""
-    if column.options.time_kind == "number":
+    if column.options.time_kind == "number" or not 6 <= len(text) <= 8:
         return None
     if match := re.fullmatch(r"((?:18|19|20)\d\d)([01]\d)([0-3]\d)", text):
         return Stamp("day", tuple(map(int, match.groups())))
     periodic = column.options.time_kind in ("week", "month") or column.says(
         words.WEEK | words.MONTH
     )
-    if periodic or column.says(words.DATE):
+    if periodic or column.says(words.ANY_TIME - _PLAIN_HEADERS):
         if match := re.fullmatch(
             rf"((?:18|19|20)\d\d){r'[.]?' if periodic else ''}([0-5]\d)", text
         ):
@@ -104,21 +111,19 @@ def _serial_day(text: str) -> float | None:
 
 
 def _days(column: TimeColumn, stamps: list[Stamp | None]) -> Floats:
-    open_order = {
-        code: stamp
-        for code, stamp in enumerate(stamps)
-        if stamp and stamp.form in ("slashed", "dotted")
-    }
-    order = column.options.date_order
-    if order is None and open_order:
-        order = date_order(open_order, column.refuse, column.notes)
+    orders = {}
+    for form in ("slashed", "dotted"):
+        alike = {code: stamp for code, stamp in enumerate(stamps) if stamp and stamp.form == form}
+        if alike:
+            told = column.options.date_order
+            orders[form] = told or date_order(alike, column.refuse, column.notes)
     times = np.full(len(stamps), np.nan)
     short_year = None
     for code, stamp in enumerate(stamps):
         if stamp is None:
             times[code] = _serial_day(column.texts[code]) or np.nan
-        elif stamp.form == "day" or code in open_order:
-            numbers = in_order(stamp, order) if order and code in open_order else stamp.numbers
+        elif stamp.form == "day" or stamp.form in orders:
+            numbers = stamp.numbers if stamp.form == "day" else in_order(stamp, orders[stamp.form])
             times[code] = day_number(*numbers)
             if numbers[0] < 100 and short_year is None and math.isfinite(times[code]):
                 short_year = code
@@ -240,8 +245,7 @@ def _counted_days(column: TimeColumn, times: Floats, known: Floats) -> Floats | 
     told = column.options.time_kind is not None
     dated = column.says(words.DATE)
     recent = _RECENT_SERIALS[0] <= low and high <= _RECENT_SERIALS[1]
-    # `time` is the header of our own output, whose numbers must read back as they are.
-    plain = words.fold(column.header) in ("time", "t")
+    plain = words.fold(column.header) in _PLAIN_HEADERS
     if (recent and not plain) or (
         (told or dated) and low > (60 if told else 3000) and high < 80_000
     ):

@@ -3,10 +3,14 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import islice
+
+from calibrate.errors import suggest
 
 # In these, the names of months, weekdays and countries are understood.
 LANGUAGES = re.findall(r"\w+", "en tr de de_AT fr es it pt nl pl cs ro hu sv da nb fi el ru uk")
 
+_LONGEST_SHOWN = 70
 _PLAIN_LETTERS = str.maketrans({"ı": "i", "ł": "l", "ø": "o", "đ": "d", "_": " ", "’": "'"})
 _FOOTNOTE_MARKS = re.compile(
     r"(?:\s?(?:[*†‡§⁰¹²³⁴-⁹ᵃᵇᶜᵈᵉ⁽⁾]|\[[\w ]{1,8}\])|(?<=\S)\s?\((?:[a-zA-Z*]|\d)\)){1,6}$"
@@ -44,8 +48,17 @@ def words_of(header: str) -> set[str]:
 
 def quote(text: str) -> str:
     """A cell or a name for a message: short, on one line, with no control characters."""
-    shown = "".join(c if c.isprintable() else " " for c in text[:60])
-    return f"'{shown}…'" if len(text) > 60 else f"'{shown}'"
+    return f"'{_printable(text)}'"
+
+
+def _printable(text: str) -> str:
+    shown = "".join(c if c.isprintable() else " " for c in text[:_LONGEST_SHOWN])
+    return shown + "…" * (len(text) > _LONGEST_SHOWN)
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """`suggest` for names out of a file, which may be many, long or unprintable."""
+    return suggest(name, map(_printable, islice(known, 10_000)))
 
 
 def listing(names: Iterable[str], most: int = 8) -> str:

@@ -9,8 +9,8 @@ from typing import IO, Any
 from calibrate.data import limits
 from calibrate.data.cells import Row, as_text, holds_data, tidy
 from calibrate.data.unpacking import ZIP
-from calibrate.data.words import listing, quote, squeeze
-from calibrate.errors import InputError, suggest
+from calibrate.data.words import listing, nearest, quote, squeeze
+from calibrate.errors import InputError
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _CELL_ADDRESS = re.compile(rb"""\sr=["']([A-Z]{1,3})(\d{1,9})["'](?![^<>]*/>)""")
@@ -51,7 +51,7 @@ def _find_sheet(book: Any, wanted: str, name: str) -> str:
     if wanted in titles:
         return wanted
     if squeeze(wanted) not in by_key:
-        raise InputError(f"{name} has no sheet {quote(wanted)}. {suggest(wanted, titles)}")
+        raise InputError(f"{name} has no sheet {quote(wanted)}. {nearest(wanted, titles)}")
     return by_key[squeeze(wanted)]
 
 

@@ -82,6 +82,9 @@ DRESSES = {
     "row numbers": ",date,cases\n" + "".join(f"{i},{r}\n" for i, r in enumerate(BODY.split())),
     "row numbers under #": "#,date,cases\n"
     + "".join(f"{i},{r}\n" for i, r in enumerate(BODY.split())),
+    "row names of R": '"date" "cases"\n'
+    + "".join(f'"{i}" {d} {n}\n' for i, (d, n) in enumerate(EXPECTED.items(), 1)),
+    "comment beside a count": CLEAN.replace("987", "987 # holiday"),
     "remark beside a row": CLEAN.replace("987", "987,holiday"),
     "remark of two lines": 'date,cases,note\n2020-03-12,5,"a,\nb"\n' + BODY.partition("\n")[2],
     "footnote marks": "date¹,cases*\n2020-03-12*,5 (a)\n2020-03-13 [1],987²\n2020-03-14,12345†\n",
@@ -238,3 +241,13 @@ def test_paths(refusal, write, tmp_path):
     write(CLEAN)
     assert "Did you mean 'counts.csv'" in refusal(tmp_path / "count.csv")
     assert "is a folder" in refusal(tmp_path)
+
+
+def test_a_header_of_two_rows(rows):
+    text = "Date,Cases,,Deaths,\n,New,Total,New,Total\n2020-03-01,1,2,3,4\n2020-03-02,5,6,7,8\n"
+    assert list(rows(text, "deaths total").values()) == [4, 8]
+
+
+def test_a_first_row_is_not_lost_for_want_of_a_header(rows, refusal):
+    assert rows("1,NA\n2,3\n3,4\n4,5\n")["1"] is None
+    assert "line 1, column 'column 2': 'oops'" in refusal("1,oops\n2,3\n3,4\n4,5\n")

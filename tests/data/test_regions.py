@@ -183,3 +183,18 @@ def test_region_value(write):
     assert population(WIDE, "Canada") == 22
     with pytest.raises(InputError, match="changes from 2 to 3"):
         population(LONG + "NA,Namibia,2020-03-02,1,3\n", "Namibia")
+
+
+def test_regions_that_share_no_time_are_noted(notes):
+    assert "mixes rows of 'Iraq', 'Italy'" in notes("country,day,n\nIraq,1,5\nItaly,2,6\n")
+
+
+def test_serial_dates_along_the_header(rows):
+    assert rows("country,43831,43832\nIraq,1,2\n") == {"2020-01-01": 1, "2020-01-02": 2}
+
+
+def test_an_occasional_part_leaves_no_gaps(rows):
+    text = "day,source,n\n1,late,4\n2,late,1\n" + "".join(f"{day},lab,9\n" for day in range(1, 7))
+    assert list(rows(text, sum=True).values()) == [13, 10, 9, 9, 9, 9]
+    cases = "id,day,n\na,1,1\nb,1,1\nc,2,1\nd,3,1\ne,3,1\n"
+    assert rows(cases, sum=True) == {"1": 2, "2": 1, "3": 2}

@@ -201,3 +201,17 @@ def test_written_series_reads_back(series, text):
     again = series(written, decimal=".")
     np.testing.assert_array_equal(again.times, first.times)
     np.testing.assert_array_equal(again.values, first.values)
+
+
+def test_each_spelling_has_its_own_order(times):
+    assert times("1/13/2021", "03.02.2021") == ["2021-01-13", "2021-02-03"]
+
+
+def test_weeks_that_start_again_need_a_year(times):
+    with pytest.raises(InputError, match="line 4: 1 follows 52"):
+        times(51, 52, 1, 2, header="week")
+
+
+def test_a_time_out_of_order_is_noted(notes):
+    text = "year,n\n1990,1\n1991,2\n1929,3\n1993,4\n1994,5\n"
+    assert "1929 follows 1991 at line 4" in notes(text)

@@ -1,0 +1,161 @@
+"""Rows of cells as a Table: the header found, and titles, comments and footnotes left out."""
+
+from array import array
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from itertools import chain, islice
+
+import numpy as np
+
+from calibrate.data import limits
+from calibrate.data.cells import CellType, Row, cell_type, holds_data, tidy
+from calibrate.data.delimited import ALIGNED, SPACES, is_comment
+from calibrate.data.header import data_columns, find_header
+from calibrate.data.table import JOINER, Table
+from calibrate.data.words import counted
+from calibrate.errors import InputError
+
+_HEAD_ROWS = 200
+_CELLS_IN_A_BATCH = 10_000  # few enough to stay in the cache while rows turn into columns
+
+
+def build_table(
+    name: str, rows: Iterator[Row], line_word: str, separator: str | None = None
+) -> Table:
+    """A row numbered 0 is known to be the header, as in JSON or a DataFrame."""
+    head = _first_rows(rows, name)
+    cells = [row for _, row in head]
+    header, below = (cells[0], 1) if head[0][0] == 0 else find_header(cells)
+    above = cells[: below - (header is not None)]
+    sample = [row for row in cells[below:] if not is_comment(row[0])]
+    if header and separator in ("\t", ALIGNED, SPACES) and _has_row_names(header, sample):
+        header = ["", *header]
+    names = [" ".join(cell.split()) for cell in header or [""] * _usual_width(sample)]
+    body = _Body(name, line_word, separator, len(names), sample)
+    body.add(chain(head[below:], rows))
+    if not body.lines:
+        raise InputError(f"{name} has no rows of data. It needs a time and a count in each row.")
+    notes = []
+    if titles := sum(not is_comment(row[0]) for row in above):
+        notes.append(f"Skipped {counted(titles, line_word)} above the table.")
+    if body.remarks:
+        skipped = counted(len(body.remarks), line_word)
+        notes.append(f"Skipped {skipped} of text, the first at {line_word} {body.remarks[0]}.")
+    return Table(
+        name=name,
+        columns=tuple(text or f"column {number}" for number, text in enumerate(names, start=1)),
+        blocks=body.blocks,
+        lines=np.array(body.lines, dtype=np.int64),
+        line_word=line_word,
+        separator=separator,
+        has_header=header is not None,
+        title=" ".join(chain.from_iterable(above)),
+        notes=tuple(notes),
+    )
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    return max(
+        (len(row) for row in rows if holds_data(row[0])), default=len(rows[0]) if rows else 1
+    )
+
+
+def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
+    """R's `write.table` numbers the rows and gives that column no header."""
+    return len(rows) > 1 and all(
+        len(row) == len(header) + 1 and row[0] == str(number) and row[-1]
+        for number, row in enumerate(rows, start=1)
+    )
+
+
+def _first_rows(rows: Iterator[Row], name: str) -> list[Row]:
+    """The first rows that are not empty, tidied. Comments do not count towards them."""
+    head: list[Row] = []
+    wanted = _HEAD_ROWS
+    for line, cells in rows:
+        limits.check_size(name, len(cells), limits.COLUMNS, "columns")
+        cells = list(map(tidy, cells))
+        if any(cells) or line == 0:
+            head.append((line, cells or [""]))
+            wanted -= not is_comment(head[-1][1][0])
+            if not wanted:
+                break
+    if wanted == _HEAD_ROWS:
+        raise InputError(f"{name} is empty. It needs a time and a count in each row.")
+    return head
+
+
+class _Body:
+    """Gathers the rows below the header into blocks by column."""
+
+    def __init__(
+        self, name: str, line_word: str, separator: str | None, width: int, head: list[list[str]]
+    ) -> None:
+        self.name, self.line_word, self.separator, self.width = name, line_word, separator, width
+        self.head = head
+        self.spaced = separator in (ALIGNED, SPACES)
+        self.blocks: list[list[str]] = [[] for _ in range(width)]
+        self.lines = array("q")
+        self.remarks: list[int] = []
+
+    def add(self, rows: Iterable[Row]) -> None:
+        kept = self._table_rows(rows)
+        while batch := list(islice(kept, max(_CELLS_IN_A_BATCH // self.width, 100))):
+            for blocks, cells in zip(self.blocks, zip(*batch, strict=True), strict=True):
+                blocks.append(JOINER.join(cells))
+            limits.check_size(self.name, len(self.lines), limits.ROWS, "rows")
+            limits.check_size(self.name, len(self.lines) * self.width, limits.CELLS, "cells")
+
+    def _table_rows(self, rows: Iterable[Row]) -> Iterator[list[str]]:
+        for line, cells in rows:
+            filled = len(cells) - cells.count("")
+            if not filled or (self.separator and is_comment(cells[0])):
+                continue
+            if filled == 1 or len(cells) != self.width:
+                if self._is_remark(cells):
+                    self.remarks.append(line)
+                    continue
+                cells = self._fit(line, cells)
+            self.lines.append(line)
+            yield cells
+
+    def _is_remark(self, cells: list[str]) -> bool:
+        """A footnote, which separators in its text may have cut into several cells."""
+        texts = [text for text in map(tidy, cells) if text]
+        if not any(map(holds_data, texts)):
+            return True
+        if not self.spaced and len(cells) <= self.width:
+            return False
+        expected = self._expected
+        fitting = sum(
+            cell_type(tidy(cells[column])) == kind
+            for column, kind in expected.items()
+            if column < len(cells)
+        )
+        words = sum(len(text.split()) for text in texts if not holds_data(text))
+        return cell_type(texts[0]) == "text" and fitting < 2 and (0 in expected or words > 5)
+
+    @cached_property
+    def _expected(self) -> dict[int, CellType]:
+        whole = [row for row in self.head if len(row) == self.width]
+        return data_columns([[cell_type(cell) for cell in row] for row in whole])
+
+    def _fit(self, line: int, cells: list[str]) -> list[str]:
+        """A row cut or padded to the header's width, if no value can have slipped by that."""
+        surplus = [tidy(cell) for cell in cells[self.width :]]
+        if surplus and any(surplus):
+            slipped = any(cell_type(tidy(cells[column])) == "text" for column in self._expected)
+            unclear = slipped or any(map(holds_data, surplus))
+        else:
+            unclear = self.spaced and 1 < len(cells) < self.width
+        if unclear:
+            remedy = (
+                "Write NA for a missing value, and put quotation marks around a name with spaces."
+                if self.spaced
+                else f"Put quotation marks around a cell that holds {self.separator!r}."
+            )
+            raise InputError(
+                f"{self.name}, {self.line_word} {line} has {len(cells)} cells where the header has "
+                f"{self.width}, so it is unclear which is which. {remedy}"
+            )
+        return cells[: self.width] + [""] * (self.width - len(cells))
