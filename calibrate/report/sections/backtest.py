@@ -1,6 +1,146 @@
+"""Past forecasts beside what happened, and their scores."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from calibrate.analysis.forecasting.records import Backtest, Forecaster, SeriesBacktest
+from calibrate.analysis.forecasting.scores import scores
 from calibrate.analysis.result import Result
-from calibrate.report.blocks import Section
+from calibrate.report import plotting
+from calibrate.report.blocks import Block, Bullets, Plot, Section, Table, Text
+from calibrate.report.sections.fit import draw_data, series_title
+from calibrate.report.tables import csv_text
+from calibrate.text import rounded
+
+_LINES: dict[Forecaster, dict[str, Any]] = {
+    "model": {"color": plotting.BLUE, "label": "model"},
+    "classical": {"color": plotting.VERMILION, "label": "alpha = 1", "ls": "--"},
+    "baseline": {"color": plotting.GREY, "label": "flat baseline", "ls": ":"},
+}
+_COLUMNS = (
+    "series", "forecaster", "origin", "horizon", "time", "observed",
+    "median", "low_50", "high_50", "low_95", "high_95", "wis",
+)  # fmt: skip
 
 
 def section(result: Result) -> Section | None:
-    return None
+    part = result.backtest
+    if part is None:
+        return None
+    past = "The median and the 95% interval from each origin, fitted to earlier rows only."
+    ahead = "The weighted interval score and the coverage, by the number of periods ahead."
+    blocks = [
+        *summary(result),
+        Plot("backtest", past, functools.partial(_draw_forecasts, result, part)),
+        Plot("backtest_scores", ahead, functools.partial(_draw_scores, part)),
+    ]
+    return Section("Backtest", blocks, {"backtest.csv": csv_text(_COLUMNS, _rows(result, part))})
+
+
+def summary(result: Result) -> list[Block]:
+    part, clock = result.backtest, result.study.clock
+    assert part
+    first, last = clock.label(part.origins[0]), clock.label(part.origins[-1])
+    origins = first if first == last else f"{len(part.origins)} origins, {first} to {last}"
+    lead = (
+        f"Backtest from {origins}, with a horizon of {part.horizon}. The weighted interval score "
+        "(WIS) is in the data's units, and lower is better."
+    )
+    headers = ["Series", "Forecaster", "Rows", "MAE", "WIS", "WIS / baseline", "In 50%", "In 95%"]
+    rows = [
+        [
+            name,
+            _LINES[key]["label"],
+            str(score.n),
+            rounded(score.mae),
+            rounded(score.wis),
+            rounded(score.relative_wis, 3),
+            f"{score.coverage_50:.0%}",
+            f"{score.coverage_95:.0%}",
+        ]
+        for name, series in part.series.items()
+        for key, score in series.scores.items()
+    ]
+    verdicts = [Text(_verdict(*pair), strong=True) for pair in part.series.items()]
+    notes = [Bullets(part.notes)] if part.notes else []
+    return [Text(lead), Table(headers, rows, "llrrrrrr"), *verdicts, *notes]
+
+
+def _verdict(name: str, series: SeriesBacktest) -> str:
+    own = series.scores["model"]
+
+    def against(key: Forecaster, rival: str) -> str:
+        other = series.scores[key].wis
+        if abs(own.wis - other) <= 0.05 * other:
+            return f"about as well as {rival}"
+        return f"{'better' if own.wis < other else 'worse'} than {rival}"
+
+    words = against("baseline", "the flat baseline")
+    if "classical" in series.scores:
+        words += f" and {against('classical', 'alpha = 1')}"
+    held = round(own.coverage_95 * own.n)
+    return f"{name}: the model scored {words}; its 95% intervals held {held} of {own.n} rows."
+
+
+def _rows(result: Result, part: Backtest) -> Iterator[list[object]]:
+    label = result.study.clock.label
+    for name, series in part.series.items():
+        for case in series.cases:
+            where = label(case.origin), case.horizon, label(case.t), case.observed
+            for key, own in case.predictions.items():
+                yield [name, key, *where, own.median, *own.interval_50, *own.interval_95, own.wis]
+
+
+def _draw_forecasts(result: Result, part: Backtest, figure: Figure) -> None:
+    panels = plotting.panels(figure, len(part.series), height=3.0)
+    for axes, (name, series) in zip(panels, part.series.items(), strict=True):
+        observed = result.study.observed[name]
+        rows = observed.rows
+        shown = rows.ends >= part.origins[0] - (rows.ends[-1] - part.origins[0]) / 3
+        draw_data(axes, result, rows.ends[shown], rows.values[shown], series_title(observed))
+        for origin in dict.fromkeys(case.origin for case in series.cases):
+            cases = [case for case in series.cases if case.origin == origin]
+            times = result.study.clock.axis(np.array([case.t for case in cases]))
+            low, high = np.array([case.predictions["model"].interval_95 for case in cases]).T
+            band: dict[str, Any] = {"color": plotting.BLUE, "alpha": 0.18, "label": "95% interval"}
+            if len(cases) == 1:
+                axes.vlines(times, low, high, lw=6, **band)
+            else:
+                axes.fill_between(times, low, high, lw=0, **band)
+            for key in series.scores:
+                medians = [case.predictions[key].median for case in cases]
+                axes.plot(times, medians, marker="_" if len(cases) == 1 else "", **_LINES[key])
+        # One wild interval would flatten the data to nothing.
+        bottom, top = axes.get_ylim()
+        size = np.abs(rows.values[shown]).max() or 1.0
+        top = min(top, 2.5 * size)
+        axes.set_ylim(max(bottom, -0.05 * top if axes.dataLim.y0 >= 0 else -2.5 * size), top)
+    plotting.legend_above(figure, panels)
+
+
+def _draw_scores(part: Backtest, figure: Figure) -> None:
+    panels = plotting.panels(figure, 2 * len(part.series), 2, height=2.2)
+    for left, right, (name, series) in zip(
+        panels[::2], panels[1::2], part.series.items(), strict=True
+    ):
+        horizons = sorted({case.horizon for case in series.cases})
+        each = [scores([case for case in series.cases if case.horizon == h]) for h in horizons]
+        for key in series.scores:
+            style = {"marker": "o", "ms": 3, **_LINES[key]}
+            left.plot(horizons, [own[key].wis for own in each], **style)
+            right.plot(horizons, [100 * own[key].coverage_95 for own in each], **style)
+        left.set_title(f"{plotting.plain(name, 25)}: WIS")
+        left.set_ylim(bottom=0)
+        plotting.count_axis(left)
+        right.set_title("Rows in the 95% interval, %")
+        right.axhline(95, color=plotting.INK, lw=0.6)
+        right.set_ylim(-3, 103)
+        for axes in left, right:
+            axes.set_xlabel("periods ahead")
+            axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+    plotting.legend_above(figure, panels)

@@ -1,6 +1,101 @@
+"""The forecast: a fan plot, a table, and the forecast hubs' long table."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from calibrate.analysis.forecasting.records import Forecast
 from calibrate.analysis.result import Result
-from calibrate.report.blocks import Section
+from calibrate.data import format_time
+from calibrate.report import plotting
+from calibrate.report.blocks import Block, Bullets, Plot, Section, Table, Text
+from calibrate.report.sections.fit import draw_data, series_title
+from calibrate.report.tables import csv_text, span
+from calibrate.studies.clock import Clock
+from calibrate.text import rounded
+
+_BANDS = {"95%": (0.025, 0.975), "80%": (0.1, 0.9), "50%": (0.25, 0.75)}
+_SHADES = ("#d6e8f3", "#aed2e7", "#7db7d8")
+_MOST_PERIODS_LISTED = 8
+_HUB_COLUMNS = (
+    "reference_date", "target", "horizon", "target_end_date",
+    "output_type", "output_type_id", "value",
+)  # fmt: skip
 
 
 def section(result: Result) -> Section | None:
-    return None
+    part = result.forecast
+    if part is None:
+        return None
+    caption = "The latest rows, and where new ones are expected. forecast.csv has every quantile."
+    plot = Plot("forecast", caption, functools.partial(_draw, result, part))
+    table = csv_text(_HUB_COLUMNS, _hub_rows(result, part))
+    return Section("Forecast", [plot, *summary(result)], {"forecast.csv": table})
+
+
+def summary(result: Result) -> list[Block]:
+    part, clock = result.forecast, result.study.clock
+    assert part
+    failed = f", of which {part.failed} failed and are left out" if part.failed else ""
+    lead = (
+        f"Forecast from {clock.label(part.origin)}. The intervals hold the noise and the "
+        f"parameters' uncertainty ({part.samples:,} refits{failed}), and take the model to be "
+        "right." + ("" if result.backtest else " `--backtest` shows how it did in the past.")
+    )
+    listed = np.unique(np.linspace(0, part.horizon - 1, _MOST_PERIODS_LISTED).round().astype(int))
+    rows = []
+    for target, times, quantiles in _targets(result, part):
+        for index in listed.tolist():
+            at = dict(zip(part.levels, quantiles[index], strict=True))
+            bands = (span((at[low], at[high])) for low, high in (_BANDS["50%"], _BANDS["95%"]))
+            rows.append(
+                [target, str(index + 1), clock.label(times[index]), rounded(at[0.5]), *bands]
+            )
+    headers = ["Target", "Horizon", "Time", "Median", "50% interval", "95% interval"]
+    notes = [Bullets(part.notes)] if part.notes else []
+    return [Text(lead), Table(headers, rows, "lrlrrr"), *notes]
+
+
+def _targets(
+    result: Result, part: Forecast
+) -> Iterator[tuple[str, list[float], list[list[float]]]]:
+    """As the hubs name them: `inc` is what one period adds, and `cum` the running total."""
+    for name, series in part.series.items():
+        is_level = result.observed[name].counts == "level"
+        yield name if is_level else f"inc {name}", series.t, series.quantiles
+        if series.totals:
+            yield f"cum {name}", series.t, series.totals
+
+
+def _hub_date(clock: Clock, t: float) -> str:
+    return format_time(clock.start + t, "day") if clock.dated else clock.label(t)
+
+
+def _hub_rows(result: Result, part: Forecast) -> Iterator[list[object]]:
+    clock = result.study.clock
+    origin = _hub_date(clock, part.origin)
+    for target, times, quantiles in _targets(result, part):
+        for horizon, (t, values) in enumerate(zip(times, quantiles, strict=True), start=1):
+            for level, value in zip(part.levels, values, strict=True):
+                yield [origin, target, horizon, _hub_date(clock, t), "quantile", level, value]
+
+
+def _draw(result: Result, part: Forecast, figure: Figure) -> None:
+    study = result.study
+    panels = plotting.panels(figure, len(part.series), height=3.2 if len(part.series) == 1 else 2.4)
+    for axes, (name, series) in zip(panels, part.series.items(), strict=True):
+        rows, recent = study.observed[name].rows, slice(-max(20, 4 * part.horizon), None)
+        title = series_title(study.observed[name])
+        draw_data(axes, result, rows.ends[recent], rows.values[recent], title)
+        at = dict(zip(part.levels, np.array(series.quantiles).T, strict=True))
+        times, alone = study.clock.axis(np.array(series.t)), part.horizon == 1
+        for (label, (low, high)), shade in zip(_BANDS.items(), _SHADES, strict=True):
+            if alone:
+                axes.vlines(times, at[low], at[high], color=shade, lw=8, label=label)
+            else:
+                axes.fill_between(times, at[low], at[high], color=shade, lw=0, label=label)
+        axes.plot(times, at[0.5], "o" if alone else "-", color=plotting.BLUE, label="median")
+        axes.axvline(study.clock.axis(np.array([part.origin]))[0], color=plotting.GREY, lw=0.8)
+    plotting.legend_above(figure, panels)

@@ -1,0 +1,61 @@
+"""The origins of a backtest, and a study as it would have been made at one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calibrate.errors import InputError
+from calibrate.studies.schema import DataEntry, ParameterEntry
+from calibrate.studies.study import Study, assemble
+
+_SPARE_ROWS = 3
+
+
+def choose_origins(study: Study, horizon: int, count: int) -> list[float]:
+    """Up to `count` rows' times, evenly from half-way to `horizon` rows before the end."""
+    every = [series.rows.ends for series in study.observed.values()]
+    times = max(every, key=lambda ends: (ends[-1], len(ends)))
+    seen = np.array([np.searchsorted(ends, times, side="right") for ends in every])
+    needed = len(study.parameters.free) + _SPARE_ROWS
+    usable = np.flatnonzero((seen.sum(axis=0) >= needed) & (seen.min(axis=0) >= 2))[:-1]
+    last = len(times) - 1 - horizon
+    if not len(usable) or usable[0] > last:
+        shorter = f"Give a horizon of at most {len(usable)}, fix" if len(usable) else "Fix"
+        raise InputError(
+            f"{study.name}: too few points for a backtest: a refit needs {needed} rows, and "
+            f"{horizon} more periods must follow. {shorter} some parameters, or give more data."
+        )
+    first = max(usable[0], min((len(times) - 1) // 2, last + 1 - count))
+    return times[np.unique(np.linspace(last, first, count).round().astype(int))].tolist()
+
+
+def as_of(study: Study, origin: float) -> Study:
+    """The study made anew from the raw rows up to the model time `origin`.
+
+    So repairs, scales and evenly spaced knots know nothing of later rows.
+    """
+    clock, series = study.clock, {}
+    for name, whole in study.series.items():
+        known = whole.times - clock.start <= origin
+        series[name] = replace(
+            whole, times=whole.times[known], values=whole.values[known], notes=()
+        )
+    # The start is stated, so that model time is the same in both studies.
+    start = clock.label(0) if clock.dated else clock.start
+    data = (study.file.data or DataEntry()).model_copy(update={"start": start})
+    entries = {
+        name: _without_later_knots(study, name, entry, origin)
+        for name, entry in study.file.parameters.items()
+    }
+    file = study.file.model_copy(update={"data": data, "parameters": entries, "published": None})
+    return assemble(study.name, study.source, file, study.model, series)
+
+
+def _without_later_knots(
+    study: Study, name: str, entry: ParameterEntry, origin: float
+) -> ParameterEntry:
+    if not isinstance(entry.knots, list):
+        return entry
+    times = [time for time in study.parameters.splines[name].times if time <= origin]
+    update = {"knots": times} if len(times) > 1 else {"knots": None, "smoothness": 0.0}
+    return entry.model_copy(update=update)

@@ -1,0 +1,40 @@
+"""`calibrate sensitivity`: add sensitivities over time, and Sobol and PRCC indices, to a result."""
+
+import argparse
+
+import calibrate
+from calibrate.cli import common
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    common.add_result_arguments(parser)
+    parser.add_argument(
+        "--range",
+        metavar="NAME=MIN,MAX",
+        action="append",
+        default=[],
+        help="vary a parameter over this range, or one with knots by this factor (repeatable; "
+        "default: each fitted parameter by 20%%, within its bounds)",
+    )
+    parser.add_argument(
+        "--samples", type=int, default=1024, metavar="N", help="a power of 2 (default: 1024)"
+    )
+    parser.add_argument(
+        "--until",
+        type=float,
+        metavar="T",
+        help="take the peak and the final size up to this model time (default: the last row)",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    from calibrate.report.sections.sensitivity import summary
+
+    result = calibrate.sensitivity(
+        calibrate.load_result(args.result),
+        ranges=common.bounds(args.range, "--range"),
+        samples=args.samples,
+        until=args.until,
+        **common.work_options(args),
+    )
+    common.save_and_show(result, args.result, summary, args.json)
