@@ -5,6 +5,8 @@ from typing import Any, Protocol
 
 from calibrate.arrays import Floats
 from calibrate.errors import InputError, suggest
+from calibrate.solvers.classic.fixed_step import FixedStep, checked_step
+from calibrate.solvers.classic.schemes import SCHEMES
 from calibrate.solvers.solve import Solution, solve, solve_checked
 from calibrate.solvers.system import System
 
@@ -31,6 +33,9 @@ class Method(Protocol):
     def caution(self, alpha: float) -> str | None:
         """What a user must know before trusting this method at this order."""
 
+    def doubt(self, system: System, parameters: Floats, times: Floats) -> str | None:
+        """A warning where the step is too long for this problem. It may cost a few solves."""
+
 
 @dataclass(frozen=True)
 class Collocation:
@@ -50,11 +55,17 @@ class Collocation:
     def caution(self, alpha: float) -> str | None:
         return None
 
+    def doubt(self, system: System, parameters: Floats, times: Floats) -> str | None:
+        return None
+
 
 def choose_method(name: str | None, step: float | None, duration: float) -> Method:
     """The method of this name, for solves up to `duration`."""
+    if isinstance(name, str) and name in SCHEMES:
+        return FixedStep(name, checked_step(step, duration))
     if name not in (None, COLLOCATION):
-        raise InputError(f"There is no method '{name}'. {suggest(str(name), [COLLOCATION])}")
+        hint = suggest(str(name), [COLLOCATION, *SCHEMES])
+        raise InputError(f"There is no method '{name}'. {hint}")
     if step is not None:
         raise InputError("Collocation chooses its own steps. Drop --step, or give a --method.")
     return Collocation()
