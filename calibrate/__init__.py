@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from calibrate.analysis.fit import fit as fit
     from calibrate.analysis.forecasting.backtest import backtest as backtest
     from calibrate.analysis.forecasting.forecast import forecast as forecast
+    from calibrate.analysis.new_data import study_from_data as study_from_data
     from calibrate.analysis.profiles.profile import profile as profile
     from calibrate.analysis.resampling.bootstrap import bootstrap as bootstrap
     from calibrate.analysis.result import Result as Result
     from calibrate.analysis.scenarios import sweep as sweep
     from calibrate.analysis.sensitivities.sensitivity import sensitivity as sensitivity
     from calibrate.analysis.simulation import simulate as simulate
+    from calibrate.batches.batch import batch as batch
     from calibrate.bundled import list_bundled as list_bundled
     from calibrate.data import load_dataset as load_dataset
     from calibrate.data import read_series as read_series
@@ -42,6 +44,7 @@ _MODULES = {
     "Study": "studies.study",
     "analyze": "analysis.analyze",
     "backtest": "analysis.forecasting.backtest",
+    "batch": "batches.batch",
     "bootstrap": "analysis.resampling.bootstrap",
     "compare": "analysis.compare",
     "fit": "analysis.fit",
@@ -57,6 +60,7 @@ _MODULES = {
     "save_result": "report.folder",
     "sensitivity": "analysis.sensitivities.sensitivity",
     "simulate": "analysis.simulation",
+    "study_from_data": "analysis.new_data",
     "sweep": "analysis.scenarios",
 }
 __all__ = list(_MODULES)

@@ -14,6 +14,7 @@ from calibrate.text import listed, rounded
 
 _HIGHEST_PLAUSIBLE_R0 = 30.0
 _POOR_R2 = 0.5
+_OUTLIER = 5.0  # standard deviations
 _TOO_NARROW = "so intervals are too narrow. `calibrate bootstrap` allows for that."
 
 
@@ -68,7 +69,8 @@ def about_path(study: Study, problem: Problem, at: Evaluation) -> Iterator[Cauti
                 f"population of {rounded(population, 3)}. Unless people can be counted twice, "
                 "that is an effect of alpha < 1, where total() depends on the unit of time.",
             )
-    if caution := method.caution(system.order(parameters)):
+    doubt = method.doubt(system, parameters, problem.predictor.times)
+    for caution in filter(None, [method.caution(system.order(parameters)), doubt]):
         yield Caution(code="method", message=caution)
 
 
@@ -107,7 +109,15 @@ def about_series(
             "If there are several waves, let a rate vary in time with `knots`.",
         )
     for (name, fit), part in zip(fits.items(), problem.predictor.parts, strict=True):
-        excess = float(np.mean(at.residuals[part] ** 2))
+        sizes = np.abs(at.residuals[part])
+        excess = float(np.mean(sizes**2))
+        if sizes.max() > _OUTLIER * max(1.0, excess**0.5):
+            when = study.clock.label(study.observed[name].rows.ends[np.argmax(sizes)])
+            yield Caution(
+                code="outlier",
+                message=f"{name} at {when} lies {sizes.max():.0f} standard deviations from the "
+                "fit. If that is a fault of reporting, leave the cell blank.",
+            )
         if not fit.noise.estimated and excess > 2:
             remedy = "Let the spread be estimated."
             if fit.noise.kind == "poisson":

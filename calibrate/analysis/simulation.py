@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from calibrate.analysis.result import Result
 from calibrate.arrays import Floats
 from calibrate.errors import InputError
+from calibrate.models.expression import ORDER
 from calibrate.solvers.methods import Method, choose_method
 from calibrate.studies.changes import with_values
 from calibrate.studies.loading import StudySource, load_study
@@ -34,6 +35,7 @@ def solver_for(subject: Subject, method: str | None, step: float | None, duratio
     """The method asked for; else a result's own, so that it gives the curve that was fitted."""
     if isinstance(subject, Result) and method is None:
         method, step = subject.method, subject.step if step is None else step
+        duration = max(duration, subject.study.end)
     return choose_method(method, step, duration)
 
 
@@ -71,7 +73,8 @@ def simulate(
     resolved, values = resolve(study, parameters)
     states = np.empty((len(wanted), len(resolved.states)))
     states[order] = trajectory(resolved, values, wanted[order], solver, rtol)
-    if caution := solver.caution(values["alpha"]):
+    doubt = solver.doubt(resolved.system, resolved.vector(values), wanted[order])
+    for caution in filter(None, [solver.caution(values[ORDER]), doubt]):
         logging.getLogger("calibrate").warning(caution)
     index = pd.Index(wanted, name="t", copy=False)
     return pd.DataFrame(states, index, pd.Index(resolved.states, object), copy=False)

@@ -1,26 +1,33 @@
-"""`calibrate fit`: fit a study, and write its result folder."""
+"""`calibrate fit`: fit a study or a data file, and write the result folder."""
 
 import argparse
 from pathlib import Path
 
 import calibrate
 from calibrate.cli import common
+from calibrate.cli.new_data import add_data_arguments, data_options
+from calibrate.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("study", metavar="STUDY", help="a bundled study, or a study file")
+    parser.add_argument(
+        "study", metavar="STUDY", nargs="?", help="a bundled study, or a study file"
+    )
     parser.add_argument("--out", metavar="DIR", help="the result folder (default: results/STUDY)")
     common.add_flags(parser, "force", "set", "free", "starts", "seed", "jobs", "scheduler")
     common.add_flags(parser, "method", "step", "json")
+    add_data_arguments(parser, "the size of the population, or the column that holds it")
 
 
 def run(args: argparse.Namespace) -> None:
+    if not args.study and not args.data:
+        raise InputError("Name a study, or give --data FILE --model NAME --population N.")
     from calibrate.report.atomic import safe_name
     from calibrate.report.folder import check_destination
     from calibrate.report.summary import summary
     from calibrate.solvers.methods import choose_method
 
-    study = calibrate.load_study(args.study, fix=common.fixed_values(args), free=common.freed(args))
+    study = _study(args)
     folder = Path(args.out or Path("results", safe_name(study.name)))
     method = choose_method(args.method, args.step, study.end)
     check_destination(folder, study, (method.name, method.step), args.force)
@@ -30,3 +37,21 @@ def run(args: argparse.Namespace) -> None:
         study, starts=args.starts, method=args.method, step=args.step, **common.work_options(args)
     )
     common.save_and_show(result, folder, summary, args.json, args.force)
+    if args.data:
+        common.note(f"Study file, to edit and fit again: {folder / 'study.toml'}")
+
+
+def _study(args: argparse.Namespace) -> "calibrate.Study":
+    fix, free, options = common.fixed_values(args), common.freed(args), data_options(args)
+    if not (args.data or args.model or args.population or options):
+        return calibrate.load_study(args.study, fix=fix, free=free)
+    return calibrate.study_from_data(
+        args.data,
+        model=args.model,
+        study=args.study,
+        population=args.population,
+        seed=args.seed,
+        fix=fix,
+        free=free,
+        **options,
+    )

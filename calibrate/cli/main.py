@@ -19,6 +19,7 @@ COMMANDS = {
     "analyze": "R0, its sensitivity indices, the equilibria and their stability",
     "reproduce": "each published figure of the four papers beside ours, and their plots",
     "data": "print what the reader understands of a data file",
+    "batch": "one fit for each region of a file, and a summary",
     "profile": "intervals and verdicts by profile likelihood",
     "bootstrap": "intervals and bands by refitting simulated data",
     "forecast": "a forecast with bands, or its scores on past windows",

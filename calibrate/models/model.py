@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
-from calibrate.models.expression import ORDER, Expr
+from calibrate.models.expression import ORDER, ZERO, Expr
 
 ORDER_MEANING = "order of the Caputo derivative"
+NEW_INFECTIONS = "new_infections"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,16 @@ class Model:
     infected: tuple[str, ...]
     new_infections: Mapping[str, Expr] = field(repr=False)  # by infected state; empty: no R0
     disease_free: Mapping[str, Expr] = field(repr=False)  # the states that the file names
+    defaults: Mapping[str, Mapping[str, Any]] = field(repr=False)  # for a fit without a study
     text: str = field(repr=False)  # the model file, which a result keeps
+
+    @property
+    def integrands(self) -> dict[str, Expr]:
+        """The rates that `total` and `gained` can add up, by name."""
+        new = (
+            {NEW_INFECTIONS: sum(self.new_infections.values(), ZERO)} if self.new_infections else {}
+        )
+        return {**new, **self.definitions, **{name: flow.rate for name, flow in self.flows.items()}}
 
     def meaning(self, parameter: str) -> str:
         return self.parameters.get(parameter) or (ORDER_MEANING if parameter == ORDER else "")

@@ -6,7 +6,7 @@ from pathlib import Path
 from pydantic import Field
 
 from calibrate import bundled
-from calibrate.documents import Formula, Section, parse_document, read_text, validate
+from calibrate.documents import Formula, Number, Section, parse_document, read_text, validate
 from calibrate.errors import InputError, suggest
 from calibrate.models.expression import ORDER, TIME, ZERO, Expr, symbol
 from calibrate.models.model import ORDER_MEANING, Flow, Model
@@ -23,6 +23,14 @@ class _FlowEntry(Section):
     infects: bool = False
 
 
+class _DefaultEntry(Section):
+    value: Number | None = None
+    start: Number | None = None
+    min: Number | None = None
+    max: Number | None = None
+    plausible: list[Number] | None = Field(None, min_length=2, max_length=2)
+
+
 class _ModelFile(Section):
     format: int
     title: str = ""
@@ -34,6 +42,7 @@ class _ModelFile(Section):
     equations: dict[str, Formula] = {}
     new_infections: dict[str, Formula] = {}
     disease_free: dict[str, Formula] = {}
+    defaults: dict[str, _DefaultEntry] = {}
 
 
 def model_path(name: str | Path, folder: Path = Path()) -> Path:
@@ -68,6 +77,8 @@ def model_from_text(text: str, name: str, source: str) -> Model:
     check_names(file.flows, [], f"{source}: flows")
     for key in "infected", "equations", "new_infections", "disease_free":
         _check_states(getattr(file, key), file.states, f"{source}: {key}")
+    for key in file.defaults.keys() - parameters.keys():
+        raise InputError(f"{source}: defaults.{key}: is no parameter. {suggest(key, parameters)}")
 
     names = {each: symbol(each) for each in [*file.states, *parameters, TIME]}
     for key, formula in file.define.items():
@@ -89,6 +100,7 @@ def model_from_text(text: str, name: str, source: str) -> Model:
             state: parse(formula, constants, f"{source}: disease_free.{state}")
             for state, formula in file.disease_free.items()
         },
+        defaults={key: entry.model_dump(exclude_none=True) for key, entry in file.defaults.items()},
         text=text,
     )
 

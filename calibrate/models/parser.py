@@ -170,7 +170,7 @@ class _Parser:
     def integral(self, name: str) -> Expr:
         flows = self.integrals[name]
         if self.peek() not in flows:
-            remedy = suggest(self.peek(), flows) if flows else "Give the model [flows]."
+            remedy = suggest(self.peek(), flows) if flows else "Name the rate under [define]."
             self.fail(f"{name}() takes the name of a flow, not '{self.peek()[:40]}',", remedy)
         return flows[self.take()]
 

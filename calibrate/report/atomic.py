@@ -46,13 +46,17 @@ def not_ours(folder: Path) -> InputError:
     )
 
 
-def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Replace `folder` by one with these files. What the user put there stays."""
+def write_folder(folder: Path, files: Mapping[str, bytes], in_place: bool = False) -> None:
+    """Replace `folder` by one with these files. What the user put there stays.
+
+    `in_place` replaces them one by one instead, and leaves the rest of a large folder untouched.
+    """
     folder = folder.resolve()
     files = {**files, MANIFEST: "".join(f"{name}\n" for name in files).encode()}
     # Swapping the folder that the user's shell stands in would leave the shell nowhere.
     in_place = folder.is_dir() and (
-        Path.cwd().is_relative_to(folder)
+        in_place
+        or Path.cwd().is_relative_to(folder)
         or os.path.ismount(folder)
         or not os.access(folder.parent, os.W_OK)
     )
@@ -68,12 +72,30 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
             _carry_over(folder, staging)
             _swap(staging, folder)
     except OSError as error:
-        raise ComputationError(
-            f"{folder}: could not be written ({error.strerror or error}). What was there is "
-            "unchanged. Free some space, or choose another --out."
-        ) from None
+        raise _not_written(folder, error) from None
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """The same for one file. A folder that it begins appears with the file in it."""
+    if not path.parent.is_dir() or not any(path.parent.iterdir()):
+        write_folder(path.parent, {path.name: content})
+        (path.parent / MANIFEST).unlink()
+        return
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        _write(partial, content)
+        partial.replace(path)
+    except OSError as error:
+        raise _not_written(path, error) from None
+
+
+def _not_written(path: Path, error: OSError) -> ComputationError:
+    return ComputationError(
+        f"{path}: could not be written ({error.strerror or error}). What was there is unchanged. "
+        "Free some space, or choose another --out."
+    )
 
 
 def recover(folder: Path) -> None:

@@ -28,23 +28,27 @@ def save_result(result: Result, folder: str | Path, *, force: bool = False) -> R
     A result of another study or other data is replaced only with `force`. One of the same study
     hands on what later commands added to it. Returns the result as it was saved.
     """
+    folder = Path(folder)
+    earlier = check_destination(folder, result.study, (result.method, result.step), force)
+    if earlier and additions(earlier):
+        result = with_additions(result, **{**additions(earlier), **additions(result)})
+    result = result.model_copy(update={"inputs": input_hashes(snapshot(result.study))})
+    files = result_files(result)
+    # A file that still says the same keeps the user's comments.
+    for name in result.inputs:
+        if _holds(folder, name, result.inputs):
+            files[name] = (folder / name).read_bytes()
+    write_folder(folder, files)
+    return result
+
+
+def result_files(result: Result) -> dict[str, bytes]:
+    """The content of a result folder, by relative path."""
     from calibrate.report.page import page_files
     from calibrate.report.result_page import result_page
 
-    folder = Path(folder)
-    earlier = check_destination(folder, result.study, (result.method, result.step), force)
-    if earlier:
-        result = with_additions(result, **{**additions(earlier), **additions(result)})
-    inputs = snapshot(result.study)
-    result = result.model_copy(update={"inputs": input_hashes(inputs)})
-    # A file that still says the same keeps the user's comments.
-    files = {
-        name: (folder / name).read_bytes() if _holds(folder, name, result.inputs) else text.encode()
-        for name, text in inputs.items()
-    }
-    files |= page_files(result_page(result))
-    write_folder(folder, {**files, RESULT_FILE: result_json(result).encode()})
-    return result
+    inputs = {name: text.encode() for name, text in snapshot(result.study).items()}
+    return {**inputs, **page_files(result_page(result)), RESULT_FILE: result_json(result).encode()}
 
 
 def check_destination(
@@ -56,7 +60,7 @@ def check_destination(
     try:
         earlier = load_result(folder)
     except InputError as error:
-        if not _is_result(folder):
+        if not is_result(folder):
             raise not_ours(folder) from None
         if force:
             return None
@@ -74,7 +78,7 @@ def check_destination(
     )
 
 
-def _is_result(folder: Path) -> bool:
+def is_result(folder: Path) -> bool:
     """Another program may call its output result.json too."""
     try:
         return {"format", "data_hash"} <= _read_json(folder / RESULT_FILE).keys()

@@ -2,6 +2,7 @@
 
 import io
 import math
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -23,6 +24,8 @@ BLUE, VERMILION, GREEN, ORANGE, PINK, SKY = COLOURS = (
 INK, GREY = "#222222", "#888888"
 WIDTH = 7.0  # inches: a journal's full page
 
+# matplotlib's settings are global, and a cluster's worker may run several tasks at once.
+_DRAWING = threading.Lock()
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -95,7 +98,7 @@ def render(plot: Plot, formats: Sequence[str] = ("png", "svg")) -> dict[str, byt
     files = {}
     settings: Any = {**matplotlib.rcParamsDefault, **_STYLE}
     del settings["backend"]
-    with matplotlib.rc_context(settings), warnings.catch_warnings():
+    with _DRAWING, matplotlib.rc_context(settings), warnings.catch_warnings():
         # A name in a script that the font lacks shows as boxes; that must not stop a report.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(WIDTH, 3.0), layout="constrained")

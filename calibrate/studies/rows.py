@@ -12,6 +12,9 @@ from calibrate.models.expression import Expr, evaluate, symbol
 from calibrate.models.parser import parse
 from calibrate.studies.schema import DataEntry, ObserveEntry, StudyFile
 
+# As a `column`: whichever the file makes plain.
+ANY_COLUMN = ""
+
 
 def read_tables(
     file: StudyFile, folder: Path, source: str, frame: pd.DataFrame | None = None
@@ -53,6 +56,8 @@ def select_rows(file: StudyFile, tables: Mapping[str, Table], source: str) -> di
 
 def _select(name: str, entry: ObserveEntry, table: Table, data: ReadOptions) -> Series:
     options = data.model_copy(update={"where": {**data.where, **entry.where}})
+    if entry.column == ANY_COLUMN:
+        return select_series(table, None, options)
     if entry.column is None or table.has_column(entry.column):
         return select_series(table, entry.column or name, options)
     parts: dict[str, Series] = {}

@@ -98,7 +98,7 @@ def _toml(study: Study, document: dict[str, Any]) -> str:
 
 
 def _comment(text: str) -> list[str]:
-    return [f"# {line}" for line in textwrap.wrap(printable(text), 96)]
+    return [f"# {line}" for line in textwrap.wrap(printable(text), 96, break_on_hyphens=False)]
 
 
 def _key(key: str) -> str:

@@ -102,7 +102,7 @@ class Study:
     def compile(self, outputs: Iterable[Expr] = (), free: Iterable[str] = ()) -> System:
         """The system of the states, and of the integrals of flows that `outputs` mention."""
         model, wanted = self.model, symbols_of(outputs)
-        flows = self.expand(flow.rate for flow in model.flows.values())
+        flows = self.expand(model.integrands.values())
         gained, totals = (
             {key: rate for key, rate in zip(keys, flows, strict=True) if key in wanted}
             for keys in (_integral_names(model, "gained"), _integral_names(model, "total"))
@@ -141,7 +141,7 @@ class Study:
 
 
 def _integral_names(model: Model, function: str) -> list[str]:
-    return [f"{function}({flow})" for flow in model.flows]
+    return [f"{function}({flow})" for flow in model.integrands]
 
 
 def assemble(
@@ -158,7 +158,9 @@ def assemble(
     names = {each: symbol(each) for each in [*model.states, *model.parameters, *file.parameters]}
     names |= {**model.definitions, TIME: symbol(TIME)}
     integrals = {
-        function: dict(zip(model.flows, map(symbol, _integral_names(model, function)), strict=True))
+        function: dict(
+            zip(model.integrands, map(symbol, _integral_names(model, function)), strict=True)
+        )
         for function in ("total", "gained")
     }
     observed = {}

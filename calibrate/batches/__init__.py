@@ -1,0 +1,1 @@
+"""One fit for each region of a file."""

@@ -1,0 +1,107 @@
+"""Running a batch, and taking it up again where it stopped."""
+
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from calibrate.analysis.fit import fit
+from calibrate.analysis.new_data import Recipe, prepare
+from calibrate.batches.ledger import Ledger, fingerprint
+from calibrate.batches.overview import Outcome, overview_files, summary_frame
+from calibrate.batches.populations import Populations, population_lookup
+from calibrate.data import list_regions
+from calibrate.errors import CalibrateError, InputError, check_count
+from calibrate.parallel import Workers
+from calibrate.report.folder import result_files
+from calibrate.studies.drafts.choices import Dataset
+from calibrate.studies.drafts.sources import DataSource
+from calibrate.studies.loading import StudySource
+from calibrate.studies.schema import MAX_STARTS
+
+
+@dataclass(frozen=True)
+class _Task:
+    region: str
+    key: str
+    data: Dataset
+
+
+def batch(
+    study: StudySource | None,
+    regions: Iterable[str] | str,
+    out: str | Path,
+    *,
+    data: DataSource | None = None,
+    model: str | Path | None = None,
+    population: Populations = None,
+    starts: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit a study, or a `model`, to each of `regions` (or "all"), and return the summary table.
+
+    `out` gets a result folder for each region, summary.csv and an overview page. A region that
+    fails is listed with its reason. A rerun fits only what is missing or out of date.
+    `population` is a number, a column, a table's path, or a mapping by region. `data` and `options`
+    are as in `study_from_data`.
+    """
+    if starts is not None:
+        check_count("starts", starts, 1, MAX_STARTS)
+    ledger = Ledger(Path(out))
+    recipe, source = prepare(data, model, study, seed, options)
+    if recipe.file is None and population is None:
+        raise InputError("The model needs each region's population. Give --population.")
+    names = [regions] if isinstance(regions, str) else list(dict.fromkeys(regions))
+    if names == ["all"]:
+        names = list_regions(source.table, source.options)
+    if not names:
+        raise InputError("regions: there is none to fit. Name some, or give `all`.")
+    population_of = population_lookup(population, source)
+    outcomes: dict[str, Outcome] = {}
+    tasks = []
+    for region in names:
+        try:
+            dataset = source.dataset(region, population_of(region))
+        except InputError as error:
+            outcomes[region] = str(error)
+            continue
+        key = fingerprint(recipe, dataset, starts)
+        if kept := ledger.current(region, key):
+            outcomes[region] = kept
+        else:
+            tasks.append(_Task(region, key, dataset))
+    if all(isinstance(each, str) for each in outcomes.values()) and not tasks:
+        raise InputError(f"No region could be read. {names[0]}: {outcomes[names[0]]}")
+    with Workers(jobs, scheduler, progress) as workers:
+        work = functools.partial(_fit_region, recipe, starts)
+        for index, files in workers.as_completed(work, [task.data for task in tasks], "Regions"):
+            region = tasks[index].region
+            outcomes[region] = (
+                files if isinstance(files, str) else ledger.save(region, tasks[index].key, files)
+            )
+    ordered = {region: outcomes[region] for region in names}
+    ledger.finish(overview_files(source.name, ordered))
+    summary = summary_frame(ordered)
+    summary.attrs["reused"] = sum(
+        not isinstance(ordered[name], str)
+        for name in ordered.keys() - {task.region for task in tasks}
+    )
+    return summary
+
+
+def _fit_region(recipe: Recipe, starts: int | None, data: Dataset) -> dict[str, bytes] | str:
+    """The files of a region's result, or why it has none. A worker needs no disk for that."""
+    try:
+        return result_files(fit(recipe.study(data), seed=recipe.seed, starts=starts, jobs=1))
+    except CalibrateError as error:
+        return str(error).removeprefix(f"{data.title}: ")
+    except Exception as error:
+        # Not even a fault of ours in one region may cost the user the others.
+        return f"Unexpected {type(error).__name__}: {error}"

@@ -1,0 +1,90 @@
+"""A batch's folder, and its record of which results are up to date."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+from calibrate import __version__
+from calibrate.analysis.new_data import Recipe
+from calibrate.analysis.result import Result
+from calibrate.documents import FORMAT, check_format
+from calibrate.errors import InputError
+from calibrate.report.atomic import check_writable, not_ours, replace_file, safe_name, write_folder
+from calibrate.report.folder import RESULT_FILE, is_result, load_result
+from calibrate.studies.drafts.choices import Dataset
+from calibrate.studies.snapshot import MODEL_FILE, content_hash
+
+LEDGER_FILE = "batch.json"
+
+
+def region_folder(region: str) -> str:
+    """Relative to the batch's folder. Names that were made safe cannot fall together."""
+    name = safe_name(region)
+    if name != region.replace(" ", "_"):
+        name += "-" + hashlib.sha256(region.encode()).hexdigest()[:6]
+    return f"regions/{name}"
+
+
+def fingerprint(recipe: Recipe, data: Dataset, starts: int | None) -> str:
+    """Changes with everything that a region's result depends on."""
+    series = [*data.series.values(), *(recipe.old or {}).values()]
+    facts = [
+        __version__,
+        content_hash(MODEL_FILE, recipe.model.text),
+        recipe.file and recipe.file.as_document(),
+        [recipe.choices, recipe.seed, recipe.weekly, recipe.in_days, starts],
+        [list(data.series), data.population, data.keeps_zeros],
+        [(each.kind, each.times.tolist(), each.values.tolist()) for each in series],
+    ]
+    return hashlib.sha256(json.dumps(facts, default=repr).encode()).hexdigest()
+
+
+class Ledger:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.done: dict[str, dict[str, object]] = {}
+        if check_writable(folder, LEDGER_FILE):
+            try:
+                document = json.loads((folder / LEDGER_FILE).read_text(encoding="utf-8"))
+                self.done = {key: dict(entry) for key, entry in document["regions"].items()}
+            except (ValueError, KeyError, TypeError, AttributeError):
+                raise not_ours(folder) from None
+            check_format(document, str(folder / LEDGER_FILE))
+
+    def current(self, region: str, key: str) -> Result | None:
+        """The region's result, if it is whole and was made from the same study and data."""
+        entry = self.done.get(region, {})
+        try:
+            result = (
+                load_result(self.folder / region_folder(region))
+                if entry.get("key") == key
+                else None
+            )
+        except InputError:
+            return None
+        return result if result and result.inputs == entry.get("inputs") else None
+
+    def save(self, region: str, key: str, files: Mapping[str, bytes]) -> Result | str:
+        """The result as it was written, or why it was not."""
+        folder = self.folder / region_folder(region)
+        self.done.pop(region, None)
+        self._record()
+        try:
+            if check_writable(folder, RESULT_FILE) and not is_result(folder):
+                raise not_ours(folder)
+            write_folder(folder, files)
+            result = load_result(folder)
+        except InputError as error:
+            return str(error)
+        self.done[region] = {"key": key, "inputs": result.inputs}
+        self._record()
+        return result
+
+    def finish(self, files: Mapping[str, bytes]) -> None:
+        self._record()
+        write_folder(self.folder, files, in_place=True)
+
+    def _record(self) -> None:
+        content = json.dumps({"format": FORMAT, "regions": self.done}, indent=1).encode()
+        replace_file(self.folder / LEDGER_FILE, content)

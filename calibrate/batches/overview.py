@@ -1,0 +1,105 @@
+"""A batch's summary table and its overview page."""
+
+import collections
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from calibrate.analysis.result import Result
+from calibrate.batches.ledger import region_folder
+from calibrate.report import plotting
+from calibrate.report.blocks import Block, Link, Page, Plot, Section, Table, Text
+from calibrate.report.page import REPORT, page_files
+from calibrate.report.tables import csv_text, span
+from calibrate.text import rounded
+
+Outcome = Result | str  # or why the region failed
+
+
+def summary_frame(outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
+    """A row for each region. A parameter that varies in time has its value at the start."""
+    rows = []
+    for region, outcome in outcomes.items():
+        failed = isinstance(outcome, str)
+        row = {
+            "region": region,
+            "status": "failed" if failed else "fitted",
+            "reason": outcome if failed else None,
+        }
+        rows.append(row if isinstance(outcome, str) else row | _figures(region, outcome))
+    return pd.DataFrame(rows)
+
+
+def _figures(region: str, result: Result) -> dict[str, Any]:
+    r0, row = result.r0, {"folder": region_folder(region), "start": result.start}
+    figures: dict[str, Any] = {**row, "r0": r0.value, "r0_reason": r0.reason}
+    figures["r0_lower"], figures["r0_upper"] = r0.interval or (None, None)
+    figures |= {"aicc": result.aicc, "warnings": " ".join(each.code for each in result.warnings)}
+    for name, fit in result.observed.items():
+        figures |= {f"{name}_n": fit.n, f"{name}_rmse": fit.rmse, f"{name}_r2": fit.r2}
+    for name, each in result.parameters.items():
+        if each.free:
+            label = f"{name}_value" if name in (*figures, "region", "status", "reason") else name
+            figures |= {
+                label: each.value,
+                f"{name}_stderr": each.stderr,
+                f"{name}_verdict": each.verdict,
+            }
+    return figures
+
+
+def overview_files(name: str, outcomes: Mapping[str, Outcome]) -> dict[str, bytes]:
+    results = {region: each for region, each in outcomes.items() if not isinstance(each, str)}
+    failures = [[region, each] for region, each in outcomes.items() if isinstance(each, str)]
+    frame = summary_frame(outcomes)
+    table = {"summary.csv": csv_text(list(frame.columns), frame.itertuples(index=False))}
+    blocks: list[Block] = [Text(f"{len(results)} of {len(outcomes)} regions were fitted.", True)]
+    if results:
+        caption = "How the regions compare. R0 is counted only where the data determine it."
+        blocks.append(Plot("overview", caption, functools.partial(_draw, list(results.values()))))
+        codes = collections.Counter(w.code for each in results.values() for w in each.warnings)
+        blocks.append(
+            Table(["Warning", "Regions"], [[code, str(n)] for code, n in codes.most_common()], "lr")
+        )
+    sections = [Section("In short", blocks, table)]
+    if failures:
+        sections.append(Section("Failed", [Table(["Region", "Reason"], failures, "ll")]))
+    if results:
+        headers = ["Region", "Start", "Rows", "R²", "R0", "95% interval", "Warnings"]
+        sections.append(
+            Section(
+                "Regions", [Table(headers, [_row(*pair) for pair in results.items()], "lrrrrll")]
+            )
+        )
+    return page_files(Page(f"{name}, region by region", "", sections))
+
+
+def _row(region: str, result: Result) -> list[str | Link]:
+    fit, r0 = next(iter(result.observed.values())), result.r0
+    interval = span(r0.interval) if r0.interval else f"none: {r0.reason}"
+    link = Link(region, f"{region_folder(region)}/{REPORT}")
+    warnings = ", ".join(each.code for each in result.warnings)
+    return [
+        link,
+        result.start,
+        str(fit.n),
+        rounded(fit.r2, 2),
+        rounded(r0.value, 3),
+        interval,
+        warnings,
+    ]
+
+
+def _draw(results: list[Result], figure: Figure) -> None:
+    fits = [next(iter(each.observed.values())).r2 for each in results]
+    left, right = plotting.panels(figure, 2, 2, height=2.2)
+    left.hist(np.clip([each for each in fits if each is not None], 0, 1), 20, (0, 1))
+    left.set(xlabel="R² (below 0 counted as 0)", ylabel="regions")
+    right.hist([each.r0.value or 0.0 for each in results if each.r0.interval], 20)
+    right.set_xlabel("R0")
+    for axes in left, right:
+        axes.locator_params(axis="y", integer=True)

@@ -1,0 +1,39 @@
+"""Each region's population: one number, a column of the data, or a table of its own."""
+
+import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from calibrate.analysis.new_data import as_population
+from calibrate.data import ReadOptions, read_table, region_value
+from calibrate.data.words import fold
+from calibrate.errors import InputError, suggest
+from calibrate.studies.drafts.sources import Source
+
+Populations = float | str | Path | Mapping[str, float] | None
+
+
+def population_lookup(given: Populations, source: Source) -> Callable[[str], float | str | None]:
+    """For a region, its population or the data's column that holds it."""
+    if isinstance(given, Mapping):
+        return lambda region: _from_mapping(given, region)
+    plain = as_population(str(given) if isinstance(given, Path) else given)
+    if not isinstance(plain, str) or source.table.has_column(plain):
+        return lambda region: plain
+    if not Path(plain).is_file():
+        raise InputError(
+            f"--population: '{plain}' is no number, no file and no column of {source.table.name}. "
+            + suggest(plain, source.table.columns)
+        )
+    table = read_table(plain, ReadOptions())
+    named = [name for name in table.columns if fold(name).startswith(("pop", "bevolk", "nufus"))]
+    if len(named) != 1 and len(table.columns) != 2:
+        raise InputError(f"{plain}: needs a column of regions and one called 'population'.")
+    column = named[0] if len(named) == 1 else table.columns[1]
+    return lambda region: region_value(table, column, ReadOptions(region=region))
+
+
+def _from_mapping(populations: Mapping[str, float], region: str) -> float:
+    if region not in populations or not math.isfinite(populations[region]):
+        raise InputError(f"population: there is none for '{region}'. Add it.")
+    return float(populations[region])

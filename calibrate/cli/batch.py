@@ -1,0 +1,67 @@
+"""`calibrate batch`: one fit for each region of a file."""
+
+import argparse
+import csv
+import json
+from pathlib import Path
+
+import calibrate
+from calibrate.cli import common
+from calibrate.cli.new_data import add_data_arguments, data_options
+from calibrate.errors import ComputationError
+
+_MOST_FAILURES = 15
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "study", metavar="STUDY", nargs="?", help="a bundled study, or a study file"
+    )
+    parser.add_argument(
+        "--regions",
+        required=True,
+        metavar="A,B|all",
+        help='a name with a comma goes in quotes: Iraq,"Korea, South"',
+    )
+    parser.add_argument("--out", metavar="DIR", help="default: results/STUDY_batch")
+    common.add_flags(parser, "set", "free", "starts", "seed", "jobs", "scheduler", "json")
+    add_data_arguments(
+        parser, "the column that holds it, a table of regions, or one number for all"
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    from calibrate.report.atomic import safe_name
+
+    name = Path(args.study or args.data or "study").name.partition(".")[0]
+    folder = Path(args.out or Path("results", f"{safe_name(name)}_batch"))
+    regions = next(csv.reader([args.regions], skipinitialspace=True), [])
+    summary = calibrate.batch(
+        args.study,
+        [region.strip() for region in regions if region.strip()],
+        folder,
+        data=args.data,
+        model=args.model,
+        population=args.population,
+        starts=args.starts,
+        fix=common.fixed_values(args),
+        free=common.freed(args),
+        **common.work_options(args),
+        **data_options(args),
+    )
+    failed = summary[summary["status"] == "failed"]
+    for region, reason in failed[["region", "reason"]].head(_MOST_FAILURES).itertuples(index=False):
+        common.note(f"Failed: {region}: {reason}")
+    if args.json:
+        common.print_json(
+            {"regions": json.loads(summary.to_json(orient="records", double_precision=15))}
+        )
+    else:
+        fitted, reused = len(summary) - len(failed), summary.attrs["reused"]
+        print(
+            f"{fitted} of {len(summary)} regions fitted ({reused} were up to date); {len(failed)} "
+            f"failed."
+        )
+    common.note_report(folder)
+    if len(failed) == len(summary):
+        raise ComputationError("No region could be fitted. The report gives the reasons.")

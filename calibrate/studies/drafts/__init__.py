@@ -1,0 +1,1 @@
+"""Drafting a study for new data: from a model alone, or after an existing study."""
