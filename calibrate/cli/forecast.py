@@ -1,7 +1,7 @@
 """`calibrate forecast`: add a forecast to a result, and with --backtest its scores in the past."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import calibrate
 from calibrate.cli import common
@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from calibrate.report.sections import backtest, forecast
 
-    def given(*names: str) -> dict[str, int]:
+    def given(*names: str) -> dict[str, Any]:
         return {name: vars(args)[name] for name in names if vars(args)[name] is not None}
 
     def summary(result: "calibrate.Result") -> list["Block"]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +18,6 @@ from calibrate.studies.study import Study
 
 OUTPUTS = ("r0", "peak_size", "peak_time", "final_size")
 _POINTS = 300
-_STEP_BUDGET = 5000
 _ALL_INFECTIONS = "all infections"  # with a space, so that no flow of the user's has this name
 
 
@@ -27,6 +27,7 @@ class Measures:
 
     predictor: Predictor
     grid: Floats
+    max_steps: int
     next_generation: NextGeneration | None
     meanings: tuple[str, ...]
 
@@ -43,7 +44,7 @@ class Measures:
         return math.nan
 
     def _course(self, vector: Floats) -> tuple[float, float, float]:
-        solution = self.predictor.solve(vector, FINE, max_steps=_STEP_BUDGET)
+        solution = self.predictor.solve(vector, FINE, max_steps=self.max_steps)
         means = None if solution.failure else self.predictor.means(vector, solution)[:, 0]
         if means is None or not np.isfinite(means).all():
             return math.nan, math.nan, math.nan
@@ -60,7 +61,9 @@ def peak(grid: Floats, curve: Floats) -> tuple[float, float]:
     return at + (after - before) * shift / 4, grid[top] + shift * (grid[1] - grid[0])
 
 
-def make_measures(study: Study, method: Method, until: float) -> Measures:
+def make_measures(
+    study: Study, values: Mapping[str, float], method: Method, until: float
+) -> Measures:
     """Of the infected and their infections; where the model names none, of the first series."""
     model, series = study.model, next(iter(study.observed.values()))
     by, grid = f"by {study.clock.label(until)}", np.linspace(0, until, _POINTS + 1)
@@ -82,9 +85,12 @@ def make_measures(study: Study, method: Method, until: float) -> Measures:
         "final": replace(series, expression=final),
     }
     measured = replace(study, model=model, observed=observed, variants={})
+    predictor = make_predictor(measured, method, spans, free=())
     return Measures(
-        predictor=make_predictor(measured, method, spans, free=()),
+        predictor=predictor,
         grid=spans[0].ends,
+        # A run that blows up would take thousands of steps to say so.
+        max_steps=400 + 4 * len(predictor.solve(study.vector(values), FINE).checked().mesh),
         next_generation=NextGeneration(study) if model.new_infections else None,
         meanings=(
             "the basic reproduction number at the start",

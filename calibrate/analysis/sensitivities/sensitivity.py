@@ -51,7 +51,7 @@ def sensitivity(
     if not isinstance(until, numbers.Real) or not 0 < float(until) < math.inf:
         raise InputError(f"until: must be a model time after the start, not {until!r}.")
     study, values, chosen = choose_ranges(result, ranges or {})
-    measures = make_measures(study, method_of(result), float(until))
+    measures = make_measures(study, values, method_of(result), float(until))
     rng = np.random.default_rng(seed)
     unit = design(len(chosen), samples, rng)
     vectors = _vectors(study, values, chosen, unit.reshape(-1, len(chosen)))
@@ -129,7 +129,7 @@ def _with_indices(
         interval = tuple(np.quantile(drawn, TAILS).tolist())
         is_complete = known.all(axis=0).mean() >= 1 - _MOST_INCOMPLETE
         if not is_complete:
-            remarks.append("that is too many for Sobol indices, so narrow the ranges")
+            remarks.insert(1, "that is too many for Sobol indices, so narrow the ranges")
         pairs = sobol(values, rng) if is_complete else [(None, None)] * len(names)
         influences = {
             name: Influence(first_order=pair[0], total=pair[1], prcc=rank)

@@ -102,9 +102,13 @@ def _origin(each: Range) -> str:
 
 
 def _strongest(output: Output) -> str:
-    totals = {name: each.total.value for name, each in output.parameters.items() if each.total}
-    leaders = sorted(totals, key=totals.__getitem__, reverse=True)[:2]
-    return ", ".join(f"{name} (total {totals[name]:.2f})" for name in leaders) or "–"
+    """By the total index, or where there is none by PRCC."""
+    sizes = {name: abs((each.total or each.prcc).value) for name, each in output.parameters.items()}
+    if not sizes:
+        return "–"
+    name = max(sizes, key=sizes.__getitem__)
+    own = output.parameters[name]
+    return f"{name} ({'total' if own.total else 'PRCC'} {(own.total or own.prcc).value:.2f})"
 
 
 def _in_words(index: Index | None) -> str:
