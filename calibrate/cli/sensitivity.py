@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         help="vary a parameter over this range, or one with knots by this factor (repeatable; "
-        "default: each fitted parameter by 20%%, within its bounds)",
+        "default: each fitted parameter by 20%% within its bounds, or less if runs fail)",
     )
     parser.add_argument(
         "--samples", type=int, default=1024, metavar="N", help="a power of 2 (default: 1024)"

@@ -102,6 +102,12 @@ def test_default_ranges_stay_within_the_bounds():
     assert (ranges["alpha"].low, ranges["alpha"].high) == pytest.approx((0.8, 1), rel=1e-3)
 
 
+def test_default_ranges_narrow_until_the_model_can_be_solved():
+    part = vary(fit_sir(gamma="0.5 + 1e-9 * sqrt(beta - 1.4)"))
+    assert part.ranges["beta"].share == 0.05
+    assert part.outputs["peak_size"].failed == 0
+
+
 def test_knots_move_together_like_one_constant(sir):
     knotted = vary(fit_sir(beta={"start": 1.5, "min": 0.1, "max": 5, "knots": 3}))
     plain = vary(sir)

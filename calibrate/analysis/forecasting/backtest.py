@@ -123,7 +123,7 @@ def backtest(
             for name, own in cases.items()
             if own
         },
-        notes=[*notes, *_about_gaps(cases, made, horizon)],
+        notes=[*notes, *_caveats(study, cases, made, horizon)],
     )
     return with_additions(result, backtest=part)
 
@@ -163,7 +163,8 @@ def _cases(
                 )
 
 
-def _about_gaps(
+def _caveats(
+    study: Study,
     cases: Mapping[str, list[Case]],
     made: Mapping[float, Mapping[Forecaster, Forecast]],
     horizon: int,
@@ -171,6 +172,11 @@ def _about_gaps(
     for name, own in cases.items():
         if missing := len(made) * horizon - len(own):
             yield f"{name}: {missing} of the forecast periods have no row of their own to score."
+        if study.observed[name].is_running_total:
+            yield (
+                f"{name}: a running total is fitted as a level, and the flat baseline is easy to "
+                'beat on that. With counts = "cumulative" its rises are scored.'
+            )
     forecasts = [each for own in made.values() for each in own.values()]
     if failed := sum(each.failed for each in forecasts):
         yield f"{failed} of {sum(each.samples for each in forecasts):,} refits failed."

@@ -36,6 +36,9 @@ class Measures:
         with np.errstate(all="ignore"):
             return np.array([[self._r0(each), *self._course(each)] for each in vectors])
 
+    def can_solve(self, vector: Floats) -> bool:
+        return not self.predictor.solve(vector, FINE, max_steps=self.max_steps).failure
+
     def _r0(self, vector: Floats) -> float:
         values = dict(zip(self.predictor.system.parameters, vector.tolist(), strict=True))
         with contextlib.suppress(NoReproductionNumber):

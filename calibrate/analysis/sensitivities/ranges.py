@@ -3,15 +3,16 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from calibrate.analysis.result import Result
 from calibrate.analysis.sensitivities.records import Range
+from calibrate.arrays import Floats
 from calibrate.errors import InputError, suggest
 from calibrate.models.expression import ORDER, TIME
 from calibrate.studies.changes import Bounds, with_values
 from calibrate.studies.parameters import check_order
 from calibrate.studies.study import Study
-
-DEFAULT_SHARE = 0.2
 
 
 def slots_of(study: Study) -> dict[str, tuple[str, ...]]:
@@ -24,33 +25,46 @@ def slots_of(study: Study) -> dict[str, tuple[str, ...]]:
     }
 
 
-def choose_ranges(
+def untied(
     result: Result, given: Mapping[str, Bounds]
 ) -> tuple[Study, dict[str, float], dict[str, Range]]:
-    """A range for each fitted or `given` parameter, and the study with the given ones untied."""
+    """The study and its numbers with the `given` parameters untied, and their ranges."""
     stated = {name: _checked(result.study, name, ends) for name, ends in given.items()}
     at_start = result.study.parameters_at(result.values)
     tied = {name: at_start[name] for name in stated if name not in slots_of(result.study)}
     study, values = with_values(result.study, result.values, tied)
+    if idle := [name for name in stated if name not in slots_of(study)]:
+        raise InputError(f"range of {idle[0]}: it acts only through ties with a range. Drop one.")
+    if not stated and not study.parameters.free:
+        raise InputError("No parameter is fitted, so none has a range. Give --range NAME=MIN,MAX.")
+    return study, values, stated
+
+
+def default_ranges(study: Study, values: Mapping[str, float], share: float) -> dict[str, Range]:
+    """Each fitted parameter, this share of its value to either side."""
     ranges = {}
     for free in study.parameters.free:
-        if free.parameter in study.parameters.splines:
-            ends, factor = (1 - DEFAULT_SHARE, 1 + DEFAULT_SHARE), True
-        else:
+        factor, low, high = free.parameter in study.parameters.splines, 1 - share, 1 + share
+        if not factor:
+            value = values[free.name]
             # A share of 0 is no range, so there the bounds give the scale.
-            reach = DEFAULT_SHARE * (abs(values[free.name]) or free.high - free.low)
-            ends = (
-                max(free.low, values[free.name] - reach),
-                min(free.high, values[free.name] + reach),
-            )
-            factor = False
-        ranges[free.parameter] = Range(low=ends[0], high=ends[1], factor=factor, given=False)
-    ranges |= stated
-    for name in ranges.keys() - slots_of(study).keys():
-        raise InputError(f"range of {name}: it acts only through ties that have a range. Drop one.")
-    if not ranges:
-        raise InputError("No parameter is fitted, so none has a range. Give --range NAME=MIN,MAX.")
-    return study, values, ranges
+            reach = share * (abs(value) or free.high - free.low)
+            low, high = max(free.low, value - reach), min(free.high, value + reach)
+        ranges[free.parameter] = Range(low=low, high=high, factor=factor, share=share)
+    return ranges
+
+
+def vectors_at(
+    study: Study, values: Mapping[str, float], ranges: Mapping[str, Range], unit: Floats
+) -> Floats:
+    """What a solve takes, for each point of the unit cube."""
+    vectors = np.tile(study.vector(values), (len(unit), 1))
+    names, slots = list(study.parameters.values), slots_of(study)
+    for (name, span), shares in zip(ranges.items(), unit.T, strict=True):
+        drawn = span.low + shares * (span.high - span.low)
+        for slot in slots[name]:
+            vectors[:, names.index(slot)] = drawn * (values[slot] if span.factor else 1.0)
+    return vectors
 
 
 def _checked(study: Study, name: str, ends: Bounds) -> Range:
@@ -74,4 +88,4 @@ def _checked(study: Study, name: str, ends: Bounds) -> Range:
     if name == ORDER:
         check_order(low, place)
         check_order(high, place)
-    return Range(low=low, high=high, factor=factor, given=True)
+    return Range(low=low, high=high, factor=factor, share=None)

@@ -16,7 +16,7 @@ class Range(Record):
     low: float
     high: float
     factor: bool
-    given: bool  # by the user, and not the default
+    share: float | None  # of its fitted value, to either side; None where the user gave the range
 
 
 class Index(Record):

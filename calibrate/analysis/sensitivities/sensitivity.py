@@ -9,9 +9,9 @@ import numpy as np
 from calibrate.analysis.merging import with_additions
 from calibrate.analysis.result import Result, method_of
 from calibrate.analysis.sensitivities.indices import TAILS, design, prcc, sobol
-from calibrate.analysis.sensitivities.outputs import OUTPUTS, make_measures
+from calibrate.analysis.sensitivities.outputs import OUTPUTS, Measures, make_measures
 from calibrate.analysis.sensitivities.over_time import over_time
-from calibrate.analysis.sensitivities.ranges import choose_ranges, slots_of
+from calibrate.analysis.sensitivities.ranges import default_ranges, untied, vectors_at
 from calibrate.analysis.sensitivities.records import Influence, Output, Range, Sensitivity
 from calibrate.arrays import Floats
 from calibrate.errors import InputError, check_count
@@ -20,6 +20,8 @@ from calibrate.studies.study import Study
 
 _SAMPLE_LIMITS = (64, 65_536)
 _RUNS_A_TASK = 64
+_DEFAULT_SHARES = (0.2, 0.1, 0.05, 0.02)
+_TRIAL_RUNS = 128
 # Leaving runs out makes the inputs depend on each other, which Sobol's indices do not allow.
 _MOST_INCOMPLETE = 0.05
 _SOLVER_ERROR = 1e-6
@@ -39,9 +41,9 @@ def sensitivity(
     """The result with its `sensitivity`: of each series over time, and Sobol and PRCC indices.
 
     The indices are of R0, the peak's size and time, and the final size, up to the model time
-    `until` (default: the last row). Each fitted parameter varies by 20% within its bounds;
-    `ranges` replaces that or adds other parameters. `samples` is a power of 2, and the model is
-    solved that many times for each parameter and twice more.
+    `until` (default: the last row). Each fitted parameter varies by 20% within its bounds, or by
+    less if the model cannot be solved that far; `ranges` replaces that or adds other parameters.
+    `samples` is a power of 2: the model is solved that often for each parameter, and twice more.
     """
     check_count("seed", seed, 0)
     check_count("samples", samples, *_SAMPLE_LIMITS)
@@ -50,11 +52,12 @@ def sensitivity(
     until = result.study.end if until is None else until
     if not isinstance(until, numbers.Real) or not 0 < float(until) < math.inf:
         raise InputError(f"until: must be a model time after the start, not {until!r}.")
-    study, values, chosen = choose_ranges(result, ranges or {})
+    study, values, stated = untied(result, ranges or {})
     measures = make_measures(study, values, method_of(result), float(until))
     rng = np.random.default_rng(seed)
+    chosen = _solvable_defaults(study, values, measures, rng) | stated
     unit = design(len(chosen), samples, rng)
-    vectors = _vectors(study, values, chosen, unit.reshape(-1, len(chosen)))
+    vectors = vectors_at(study, values, chosen, unit.reshape(-1, len(chosen)))
     with Workers(jobs, scheduler, progress) as workers:
         local = over_time(result)
         tasks = np.split(vectors, len(vectors) // _RUNS_A_TASK)
@@ -81,17 +84,16 @@ def sensitivity(
     return with_additions(result, sensitivity=part)
 
 
-def _vectors(
-    study: Study, values: Mapping[str, float], ranges: Mapping[str, Range], unit: Floats
-) -> Floats:
-    """What a solve takes, for each point of the unit cube."""
-    vectors = np.tile(study.vector(values), (len(unit), 1))
-    names, slots = list(study.parameters.values), slots_of(study)
-    for (name, span), shares in zip(ranges.items(), unit.T, strict=True):
-        drawn = span.low + shares * (span.high - span.low)
-        for slot in slots[name]:
-            vectors[:, names.index(slot)] = drawn * (values[slot] if span.factor else 1.0)
-    return vectors
+def _solvable_defaults(
+    study: Study, values: Mapping[str, float], measures: Measures, rng: np.random.Generator
+) -> dict[str, Range]:
+    """The widest default ranges over which a trial finds no run that cannot be solved."""
+    for share in _DEFAULT_SHARES:
+        ranges = default_ranges(study, values, share)
+        trial = vectors_at(study, values, ranges, rng.random((_TRIAL_RUNS, len(ranges))))
+        if all(map(measures.can_solve, trial)):
+            break
+    return ranges
 
 
 def _about_edges(peak_times: Floats, grid: Floats) -> list[str]:

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from calibrate.analysis.result import Result
-from calibrate.analysis.sensitivities.ranges import DEFAULT_SHARE
 from calibrate.analysis.sensitivities.records import Index, Output, Range, Sensitivity
 from calibrate.report import plotting
 from calibrate.report.blocks import Block, Bullets, Plot, Section, Table, Text
@@ -33,7 +32,8 @@ def section(result: Result) -> Section | None:
         return None
     caption = (
         "The change of each series, in percent, when a parameter rises by 1% from the fit. "
-        "Ties follow, and the knots of a parameter rise together."
+        "Ties follow, and the knots of a parameter rise together. "
+        f"At most the {_MOST_LINES} strongest are drawn; sensitivity_over_time.csv has all."
     )
     blocks: list[Block] = [
         Plot("sensitivity_over_time", caption, functools.partial(_draw_over_time, result, part)),
@@ -93,12 +93,12 @@ def summary(result: Result) -> list[Block]:
 
 
 def _origin(each: Range) -> str:
+    if each.share is None:
+        return "given" + ", as a factor on all its knots" * each.factor
     if each.factor:
-        return "a factor on all its knots" + ", given" * each.given
-    if each.given:
-        return "given"
-    width = f"{DEFAULT_SHARE:.0%} of its bounds' width" if each.low <= 0 <= each.high else None
-    return f"the fit ± {width or format(DEFAULT_SHARE, '.0%')}, within its bounds"
+        return "a factor on all its knots"
+    scale = " of its bounds' width" if each.low <= 0 <= each.high else ""
+    return f"the fit ± {each.share:.0%}{scale}, within its bounds"
 
 
 def _strongest(output: Output) -> str:
