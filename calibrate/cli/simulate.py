@@ -1,31 +1,86 @@
-"""`calibrate simulate`: the states of a study or a result, as CSV."""
+"""`calibrate simulate`: the states of a study or a result, as CSV, and sweeps of a parameter."""
 
 import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import calibrate
 from calibrate.cli import common
+from calibrate.errors import CalibrateError, InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from calibrate import Result, Study
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "study", metavar="STUDY|RESULT", help="a study, or a folder that `fit` wrote"
     )
-    parser.add_argument("--times", required=True, metavar="0,1,2.5", help="counted from the start")
+    parser.add_argument(
+        "--times",
+        metavar="0,1,2.5",
+        help="counted from the start (default: up to the last row of data, or else to 100)",
+    )
+    parser.add_argument(
+        "--sweep",
+        metavar="NAME=A,B",
+        action="append",
+        default=[],
+        help="solve at each of these values of a parameter, and plot the curves",
+    )
+    parser.add_argument(
+        "--out", metavar="DIR", help="for a sweep's page (default: results/STUDY_sweep_NAME)"
+    )
     parser.add_argument(
         "--rtol", type=float, default=1e-6, help="of each state's maximum (default: 1e-6)"
     )
-    common.add_flags(parser, "set", "method", "step")
+    common.add_flags(parser, "set", "method", "step", "json")
 
 
 def run(args: argparse.Namespace) -> None:
+    from calibrate.analysis.scenarios import default_times
     from calibrate.report.tables import csv_text
 
-    frame = calibrate.simulate(
-        common.study_or_result(args.study),
-        common.numbers(args.times, "--times"),
-        common.fixed_values(args),
-        rtol=args.rtol,
-        method=args.method,
-        step=args.step,
-    )
-    print(csv_text(["t", *frame.columns], frame.itertuples()), end="")
+    subject = common.study_or_result(args.study)
+    times = default_times(subject) if args.times is None else common.numbers(args.times, "--times")
+    options = {"parameters": common.fixed_values(args), "rtol": args.rtol}
+    options |= {"method": args.method, "step": args.step}
+    if args.sweep:
+        frame = _sweep(args, subject, times, options).reset_index()
+    elif args.out:
+        raise InputError("--out is for the page of a --sweep. For the CSV, use > FILE.")
+    else:
+        frame = calibrate.simulate(subject, times, **options).reset_index()
+    if args.json:
+        common.print_json(frame.to_dict("list"))
+    else:
+        print(csv_text(list(frame.columns), frame.itertuples(index=False)), end="")
+
+
+def _sweep(
+    args: argparse.Namespace, subject: "Study | Result", times: Any, options: dict[str, Any]
+) -> "pd.DataFrame":
+    from calibrate.analysis.scenarios import at_times, with_plotting_times
+    from calibrate.report.atomic import safe_name
+    from calibrate.report.scenarios import SWEEP_FILE, check_folder, save_sweep
+
+    (name, text), *more = common.pairs(args.sweep, "--sweep").items()
+    if more:
+        raise InputError("--sweep takes one parameter. Sweep one, and fix the other with --set.")
+    values = common.numbers(text, f"--sweep {name}")
+    folder = Path(args.out or Path("results", f"{safe_name(subject.name)}_sweep_{safe_name(name)}"))
+    if args.out:
+        check_folder(folder, SWEEP_FILE)
+    curves = calibrate.sweep(subject, name, values, with_plotting_times(times), **options)
+    table = at_times(curves, times)
+    try:
+        save_sweep(folder, subject, options["parameters"], table, curves)
+        common.note_report(folder)
+    except CalibrateError as error:
+        if args.out:
+            raise
+        # Nobody asked for that folder, so it must not cost the user the numbers.
+        common.note(f"Note: the plot was not saved. {error}")
+    return table

@@ -1,6 +1,88 @@
+"""The equilibria and their stability, in a fit's report and from `analyze`."""
+
+import logging
+from collections.abc import Sequence
+
+from calibrate.analysis.analyze import Analysis, doubts
+from calibrate.analysis.equilibria import Equilibrium, find_equilibria
 from calibrate.analysis.result import Result
-from calibrate.report.blocks import Section
+from calibrate.analysis.stability import Eigenvalue, RouthHurwitz
+from calibrate.models.expression import ORDER
+from calibrate.report.blocks import Block, Bullets, Section, Table, Text
+from calibrate.report.sentences import interval_or_reason
+from calibrate.text import listed, rounded
+
+_MOST_EIGENVALUES = 12
 
 
-def section(result: Result) -> Section | None:
-    return None
+def section(result: Result) -> Section:
+    title = "Equilibria and stability"
+    try:
+        equilibria, notes = find_equilibria(result.study, result.values)
+    except Exception as error:  # a finished fit must be saved, whatever goes wrong here
+        logging.getLogger("calibrate").debug("The equilibria failed.", exc_info=True)
+        return Section(title, [Text(f"The equilibria could not be computed ({error}).")])
+    return Section(title, _equilibria(equilibria, notes + doubts(result), result.values[ORDER]))
+
+
+def analysis_summary(analysis: Analysis) -> list[Block]:
+    """All that `analyze` found."""
+    r0, alpha = analysis.r0, analysis.parameters[ORDER]
+    blocks: list[Block] = [Text(analysis.title, strong=True)]
+    if r0.value is None:
+        blocks.append(Text(f"There is no R0: {r0.reason}."))
+    else:
+        lacking = f"There is no formula: {r0.formula_reason}."
+        rows = [
+            [name, rounded(analysis.parameters[name]), rounded(index and round(index, 12) + 0.0)]
+            for name, index in r0.sensitivity.items()
+        ]
+        blocks += [
+            Text(f"R0 = {rounded(r0.value)} ({interval_or_reason(r0)})."),
+            Text(f"R0 = {r0.formula}" if r0.formula else lacking),
+            Table(["Parameter", "Value", "Sensitivity index of R0"], rows, "lrr"),
+        ]
+    return [*blocks, Text(""), *_equilibria(analysis.equilibria, analysis.notes, alpha)]
+
+
+def _equilibria(
+    equilibria: Sequence[Equilibrium], notes: list[str], alpha: float | None
+) -> list[Block]:
+    if not equilibria:
+        return [Text("No equilibrium was found."), Bullets(notes)]
+    labels = [f"E{number}" for number, _ in enumerate(equilibria, 1)]
+    rows = [
+        ["kind", *(each.kind for each in equilibria)],
+        ["feasible", *("yes" if each.feasible else "no" for each in equilibria)],
+        *(
+            [name, *(rounded(each.state[name], 7) for each in equilibria)]
+            for name in equilibria[0].state
+        ),
+        [f"at alpha = {rounded(alpha)}", *(each.stability for each in equilibria)],
+        ["critical order", *(rounded(each.critical_order) for each in equilibria)],
+    ]
+    blocks: list[Block] = [Table(["Equilibrium", *labels], rows, "l" + "r" * len(labels))]
+    sentences = [_about(label, each) for label, each in zip(labels, equilibria, strict=True)]
+    blocks.append(Bullets([*sentences, *notes]))
+    quantities = [
+        [label, *_figures(own), own.conclusion]
+        for label, each in zip(labels, equilibria, strict=True)
+        if (own := each.routh_hurwitz)
+    ]
+    headers = ["Routh-Hurwitz", "a1", "a2", "a3", "a1 a2", "D", "Conclusion"]
+    return [*blocks, Table(headers, quantities, "lrrrrrl")] if quantities else blocks
+
+
+def _figures(own: RouthHurwitz) -> list[str]:
+    return [rounded(each, 5) for each in (own.a1, own.a2, own.a3, own.a1a2, own.discriminant)]
+
+
+def _about(label: str, equilibrium: Equilibrium) -> str:
+    roots = [_root(each) for each in equilibrium.eigenvalues if each.imag >= 0]
+    sentences = [f"{label} is {equilibrium.stability}: {equilibrium.reason}."]
+    sentences += [f"Eigenvalues: {listed(roots, _MOST_EIGENVALUES)}."] if roots else []
+    return " ".join([*sentences, *equilibrium.notes])
+
+
+def _root(root: Eigenvalue) -> str:
+    return rounded(root.real) + (f" ± {rounded(root.imag)}i" if root.imag else "")

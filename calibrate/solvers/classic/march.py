@@ -71,7 +71,7 @@ def march(
 def _tables(
     scheme: Scheme, orders: list[float], powers: Floats, step: float, count: int
 ) -> tuple[Floats, Floats]:
-    """The weights [rule, row, lag], and the whole weight [rule, row, n, j] of each starting f[j]."""
+    """The weights [rule, row, lag], and the whole weights [rule, row, n, j] of the first rates."""
     rules = [rule for rule in (scheme.weights, scheme.predictor) if rule]
     weights = np.empty((len(rules), len(orders), count))
     starting = np.empty((*weights.shape, len(powers)))

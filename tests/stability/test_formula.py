@@ -1,0 +1,69 @@
+"""R0's formula must hold at other values than those it was made at."""
+
+import pytest
+
+import calibrate
+from calibrate.models.expression import evaluate, symbol
+from calibrate.models.parser import parse
+
+CASES = {
+    "two routes": (
+        {"S": "-b*S*(I + k*A)", "E": "b*S*(I + k*A) - s*E", "I": "p*s*E - g*I",
+         "A": "(1 - p)*s*E - h*A"},
+        {"E": "b*S*(I + k*A)"}, "b*(p/g + k*(1 - p)/h)",
+    ),
+    "split at infection": (
+        {"S": "-b*S*(I + A)", "I": "p*b*S*(I + A) - g*I", "A": "(1 - p)*b*S*(I + A) - h*A"},
+        {"I": "p*b*S*(I + A)", "A": "(1 - p)*b*S*(I + A)"}, "b*(p/g + (1 - p)/h)",
+    ),
+    "host and vector": (
+        {"S": "-b*S*V", "I": "b*S*V - g*I", "V": "k*I - h*V"},
+        {"I": "b*S*V", "V": "k*I"}, "sqrt(b*k/(g*h))",
+    ),
+    "two groups": (
+        {"S": "0", "I": "b*I + k*A - g*I", "A": "p*I + s*A - h*A"},
+        {"I": "b*I + k*A", "A": "p*I + s*A"},
+        "(b/g + s/h + sqrt((b/g - s/h)^2 + 4*k*p/(g*h)))/2",
+    ),
+    "relapse": (
+        {"S": "-b*S*I", "I": "b*S*I - (g + s)*I + k*A", "A": "g*I - (k + h)*A"},
+        {"I": "b*S*I"}, "b/(g + s - g*k/(k + h))",
+    ),
+    "vaccination": (
+        {"S": "k - (b*I + p + h)*S", "W": "p*S - (s*b*I + h)*W", "I": "b*(S + s*W)*I - g*I"},
+        {"I": "b*(S + s*W)*I"}, "b*k/(p + h)*(1 + s*p/h)/g",
+    ),
+    "names that SymPy owns": (
+        {"S": "-lambda*β^alpha*S*I", "I": "lambda*β^alpha*S*I - exp(-gamma)*I"},
+        {"I": "lambda*β^alpha*S*I"}, "lambda*β^alpha*exp(gamma)",
+    ),
+}  # fmt: skip
+NAMES = ["b", "k", "s", "p", "g", "h", "lambda", "β", "gamma", "alpha"]
+
+
+def value_of(formula, values):
+    return evaluate([parse(formula, symbol, "formula")], values)[0]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_formula_is_the_textbook_one(make_study, case):
+    equations, new, expected = CASES[case]
+    infected = [state for state in equations if state not in "SW"]
+    study = make_study(
+        equations, dict.fromkeys(NAMES, 0.5), {"S": 1}, infected=infected, new_infections=new
+    )
+    formula = calibrate.analyze(study).r0.formula
+    elsewhere = {name: 0.11 + 0.07 * place for place, name in enumerate(NAMES)}
+    assert value_of(formula, elsewhere) == pytest.approx(value_of(expected, elsewhere))
+    assert len(formula) < 2 * len(expected)
+
+
+def test_an_expression_that_doubles_with_each_definition_is_given_up(make_study):
+    define = {"d0": "b"} | {f"d{k + 1}": f"sin(d{k}) + cos(d{k})" for k in range(60)}
+    study = make_study(
+        {"I": "d60 * I - I"}, {"b": 1}, {"I": 1},
+        infected=["I"], new_infections={"I": "d60 * I"}, define=define,
+    )  # fmt: skip
+    r0 = calibrate.analyze(study).r0
+    assert r0.value == pytest.approx(1.258728)  # the root of x = sin x + cos x
+    assert (r0.formula, r0.formula_reason) == (None, "the model has no short one")
