@@ -6,10 +6,18 @@ from typing import Literal
 
 import numpy as np
 
-from calibrate.analysis import stability
 from calibrate.analysis.equilibria_search import Rates, family_dimension, settle
 from calibrate.analysis.records import Figure, Record
 from calibrate.analysis.reproduction import NextGeneration, NoReproductionNumber
+from calibrate.analysis.stability import (
+    Eigenvalue,
+    RouthHurwitz,
+    Stability,
+    critical_order,
+    eigenvalues,
+    judge,
+    routh_hurwitz,
+)
 from calibrate.arrays import Floats
 from calibrate.models.derivatives import jacobian
 from calibrate.models.expression import ORDER, TIME, evaluate, symbols_of
@@ -26,11 +34,11 @@ class Equilibrium(Record):
     state: dict[str, Figure]  # None for a state that no rate depends on, and that never stops
     feasible: bool  # no state is negative
     family_dimension: int  # 0 where it is isolated, 1 on a line of equilibria, and so on
-    eigenvalues: list[stability.Eigenvalue]
+    eigenvalues: list[Eigenvalue]
     critical_order: Figure
-    stability: stability.Stability
+    stability: Stability
     reason: str
-    routh_hurwitz: stability.RouthHurwitz | None
+    routh_hurwitz: RouthHurwitz | None
     notes: list[str]
 
 
@@ -131,12 +139,12 @@ class _Describer:
         family = family_dimension(rates, point) + len(rates.counters)
         matrix = evaluate(self.slopes, {**self.values, **state, TIME: 0.0})
         roots = np.empty(0, complex)
-        verdict: tuple[stability.Stability, str]
+        verdict: tuple[Stability, str]
         verdict = "undecided", "the rates have no finite slope here, so there are no eigenvalues"
         if np.isfinite(matrix).all():
-            roots = stability.eigenvalues(matrix.reshape(len(states), len(states)))
+            roots = eigenvalues(matrix.reshape(len(states), len(states)))
             harmless = len(rates.conserved) + len(rates.counters)
-            verdict = stability.judge(roots, alpha, family, harmless)
+            verdict = judge(roots, alpha, family, harmless)
         negative = [name for name, size in state.items() if size < 0]
         infected = "endemic" if point[rates.infected].any() else "disease-free"
         return Equilibrium.model_validate(
@@ -146,10 +154,10 @@ class _Describer:
                 "feasible": not negative,
                 "family_dimension": family - len(growing),
                 "eigenvalues": [{"real": root.real, "imag": root.imag} for root in roots.tolist()],
-                "critical_order": stability.critical_order(roots),
+                "critical_order": critical_order(roots),
                 "stability": verdict[0],
                 "reason": verdict[1],
-                "routh_hurwitz": stability.routh_hurwitz(roots, alpha) if len(roots) == 3 else None,
+                "routh_hurwitz": routh_hurwitz(roots, alpha) if len(roots) == 3 else None,
                 "notes": _notes(negative, growing, family - len(growing)),
             }
         )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import NDArray
 
 from calibrate.arrays import Floats
 from calibrate.models.interpreter import observe
@@ -38,15 +39,15 @@ class Rates:
         both = observe(self._tape, self._parameters, np.zeros(len(points)), columns)
         return both[..., 0], both[..., 1:]
 
-    def vanish(self, points: Floats) -> Floats:
+    def vanish(self, points: Floats) -> NDArray[np.bool_]:
         """[point, row]: whether the rate is zero, up to the rounding of its terms."""
         rates, slopes = self.at(points)
         with np.errstate(all="ignore"):
             terms = (np.abs(slopes) @ np.abs(points)[..., None])[..., 0]
             return np.isfinite(rates) & (np.abs(rates) <= _BALANCED * terms)
 
-    def at_rest(self, points: Floats) -> Floats:
-        return self.vanish(points)[:, : self.count].all(axis=1)
+    def at_rest(self, points: Floats) -> NDArray[np.bool_]:
+        return np.asarray(self.vanish(points)[:, : self.count].all(axis=1))
 
     def _conserved(self) -> Floats:
         """[law, state]: the sums of states that never change, as S + I + R without births."""

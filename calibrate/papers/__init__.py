@@ -1,0 +1,1 @@
+"""The four papers: what each published, beside what is computed now."""

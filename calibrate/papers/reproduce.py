@@ -1,0 +1,58 @@
+"""Checking the papers' published figures."""
+
+import functools
+from pathlib import Path
+
+from calibrate.analysis.fit import fit
+from calibrate.analysis.records import Record
+from calibrate.documents import FORMAT
+from calibrate.errors import InputError, check_count, suggest
+from calibrate.papers import hbv, masks, rotavirus, world_iraq
+from calibrate.papers.claims import Chapter, Claim, load_published
+from calibrate.papers.page import CLAIMS_FILE, claims_page
+from calibrate.report.atomic import write_folder
+from calibrate.report.page import page_files
+from calibrate.report.scenarios import check_folder
+
+_CHECKS = {
+    "hbv": hbv.check,
+    "masks": masks.check,
+    "world_iraq": world_iraq.check,
+    "rotavirus": rotavirus.check,
+}
+
+
+class Claims(Record):
+    format: int
+    seed: int
+    claims: list[Claim]
+
+
+def reproduce(
+    paper: str | None = None,
+    out: str | Path | None = None,
+    *,
+    seed: int = 0,
+    jobs: int | None = None,
+    starts: int | None = None,
+    progress: bool = False,
+) -> Claims:
+    """Each checkable figure of a paper, or of all four, beside the one computed now.
+
+    `paper` is `hbv`, `masks`, `world_iraq` or `rotavirus`. With `out`, that folder gets a page with
+    the tables and the papers' plots. The other arguments are for the fits, as in `fit`.
+    """
+    if paper not in (None, *_CHECKS):
+        raise InputError(f"There is no paper '{paper}'. {suggest(str(paper), _CHECKS)}")
+    check_count("seed", seed, 0)
+    if out is not None:
+        check_folder(Path(out), CLAIMS_FILE)
+    published = load_published()
+    fitter = functools.partial(fit, seed=seed, jobs=jobs, starts=starts, progress=progress)
+    chapters = [Chapter(name, published[name]) for name in ([paper] if paper else _CHECKS)]
+    for chapter in chapters:
+        _CHECKS[chapter.paper](chapter, fitter)
+    if out is not None:
+        write_folder(Path(out), page_files(claims_page(chapters)))
+    claims = [claim for chapter in chapters for claim in chapter.claims]
+    return Claims(format=FORMAT, seed=seed, claims=claims)
