@@ -74,8 +74,9 @@ def test_sensitivities_over_time_match_the_mittag_leffler_solution(decay):
         np.testing.assert_allclose(found.parameters[name], (up - down) / 2e-5, atol=2e-5)
 
 
-def test_outputs_at_the_fit_match_the_sir_formulas(sir):
-    outputs = vary(sir, until=80).outputs
+@pytest.mark.parametrize("until", [80, 2000])
+def test_outputs_at_the_fit_match_the_sir_formulas(sir, until):
+    outputs = vary(sir, until=until).outputs
     left = optimize.brentq(lambda s: np.log(s / 999) + 3 * (1000 - s) / 1000, 1, 300)
     highest = 1000 - 1000 / 3 * (1 + np.log(3 * 0.999))
     assert outputs["r0"].value == pytest.approx(3, rel=1e-4)
@@ -157,6 +158,7 @@ def test_failed_solves_are_counted_and_limit_the_indices(decay, ends, has_sobol,
         ({"ranges": {"alpha": (0.5, 1.2)}}, "alpha <= 1"),
         ({"samples": 1000}, "power of 2"),
         ({"until": -1}, "after the start"),
+        ({"until": 1e300}, "at most 2000"),
     ],
 )
 def test_bad_requests_are_refused(sir, options, words):

@@ -127,6 +127,11 @@ def _notes(result: Result, futures: Futures, curves: list[Floats]) -> Iterator[s
                 f"{name}: the errors are correlated ({own.correlation:.2f} from row to row), so "
                 "the forecast sets out from the last row and returns towards the fitted curve."
             )
+        if observed.is_running_total:
+            yield (
+                f"{name}: a running total is fitted as a level, so its bands can fall, which it "
+                'cannot. Fit it with counts = "cumulative" to forecast it.'
+            )
         if observed.rows.values.min() >= 0 and _goes_negative(observed, curve):
             yield f"{name}: the fitted model goes negative within the horizon, as no row did."
     loose = [

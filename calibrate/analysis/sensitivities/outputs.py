@@ -17,7 +17,7 @@ from calibrate.solvers.methods import Method
 from calibrate.studies.study import Study
 
 OUTPUTS = ("r0", "peak_size", "peak_time", "final_size")
-_POINTS = 300
+_POINTS = (300, 6000)  # over the data's span, and at most
 _ALL_INFECTIONS = "all infections"  # with a space, so that no flow of the user's has this name
 
 
@@ -69,10 +69,11 @@ def make_measures(
 ) -> Measures:
     """Of the infected and their infections; where the model names none, of the first series."""
     model, series = study.model, next(iter(study.observed.values()))
-    by, grid = f"by {study.clock.label(until)}", np.linspace(0, until, _POINTS + 1)
+    points = int(np.clip(_POINTS[0] * until / study.end, *_POINTS)) + 1
+    by, grid = f"by t = {until:g}", np.linspace(0, until, points)
     curve = final = series.expression
     spans = [Spans(grid, None), Spans(grid[-1:], None)]
-    subject, size = series.name, f"{series.name} at {study.clock.label(until)}"
+    subject, size = series.name, f"{series.name} at t = {until:g}"
     if model.new_infections:
         flow = Flow(None, None, sum(model.new_infections.values(), ZERO))
         model = replace(model, flows={**model.flows, _ALL_INFECTIONS: flow})
@@ -80,7 +81,7 @@ def make_measures(
         subject, size = " + ".join(model.infected), f"the new infections gained {by}"
     elif series.rows.begins is not None:
         period = min(float(np.median(series.rows.ends - series.rows.begins)), until / 2)
-        ends = np.linspace(period, until, _POINTS + 1)
+        ends = np.linspace(period, until, points)
         spans = [Spans(ends, ends - period), Spans(grid[-1:], grid[:1])]
         subject, size = f"{series.name} in one period", f"the sum of {series.name} {by}"
     observed = {

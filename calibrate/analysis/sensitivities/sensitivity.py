@@ -1,6 +1,5 @@
 """Which parameters move the model's outputs: at the fit, and over ranges."""
 
-import math
 import numbers
 from collections.abc import Mapping
 
@@ -20,6 +19,7 @@ from calibrate.studies.study import Study
 
 _SAMPLE_LIMITS = (64, 65_536)
 _RUNS_A_TASK = 64
+_LONGEST = 100  # spans of the data; further on, the grid could step over a peak
 _DEFAULT_SHARES = (0.2, 0.1, 0.05, 0.02)
 _TRIAL_RUNS = 128
 # Leaving runs out makes the inputs depend on each other, which Sobol's indices do not allow.
@@ -50,8 +50,12 @@ def sensitivity(
     if samples & (samples - 1):
         raise InputError(f"samples: must be a power of 2, such as 1024, not {samples}.")
     until = result.study.end if until is None else until
-    if not isinstance(until, numbers.Real) or not 0 < float(until) < math.inf:
-        raise InputError(f"until: must be a model time after the start, not {until!r}.")
+    latest = _LONGEST * result.study.end
+    if not isinstance(until, numbers.Real) or not 0 < float(until) <= latest:
+        raise InputError(
+            f"until: must be a model time after the start and at most {latest:g}, "
+            f"{_LONGEST} times the data's span, not {until!r}."
+        )
     study, values, stated = untied(result, ranges or {})
     measures = make_measures(study, values, method_of(result), float(until))
     rng = np.random.default_rng(seed)
