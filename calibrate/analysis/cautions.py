@@ -106,7 +106,8 @@ def about_series(
         yield Caution(
             code="poor-fit",
             message=f"The model explains less than half of the variance of {listed(poor)}. "
-            "If there are several waves, let a rate vary in time with `knots`.",
+            "For several waves, let a rate vary in time (`knots`); for erratic daily reports, sum "
+            "them into weeks (`weekly`).",
         )
     for (name, fit), part in zip(fits.items(), problem.predictor.parts, strict=True):
         sizes = np.abs(at.residuals[part])

@@ -4,15 +4,15 @@ import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from calibrate.analysis.variation import drafted_study
-from calibrate.data import Series, read_table
+from calibrate.data import Counts, Series, read_table
 from calibrate.data.options import checked_options
 from calibrate.data.words import vocabulary, words_of
-from calibrate.errors import InputError, check_count
+from calibrate.errors import InputError, check_count, suggest
 from calibrate.models.model import Model
 from calibrate.models.model_file import load_model
 from calibrate.studies.drafts.choices import POPULATION, Choices, Dataset
@@ -20,7 +20,7 @@ from calibrate.studies.drafts.from_model import Draft
 from calibrate.studies.drafts.from_study import moved_study
 from calibrate.studies.drafts.sources import DataSource, Source, data_name, source_for_study
 from calibrate.studies.loading import StudySource, model_of, read_study_file
-from calibrate.studies.schema import MAX_KNOTS, StudyFile
+from calibrate.studies.schema import MAX_KNOTS, NoiseKind, StudyFile
 from calibrate.studies.study import Study
 
 _LONGER_THAN_DAYS = vocabulary(
@@ -105,6 +105,9 @@ def prepare(
             if each.name in rest
         }
     )
+    for key, kinds in ("counts", get_args(Counts)), ("noise", get_args(NoiseKind)):
+        if getattr(choices, key) not in (None, *kinds):
+            raise InputError(f"{key}: {suggest(str(getattr(choices, key)), kinds)}")
     if choices.knots:
         check_count("knots (0 for none)", choices.knots, 2, MAX_KNOTS)
     value, columns = rest.pop("value", None), rest.pop("columns", {})

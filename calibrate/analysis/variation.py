@@ -1,7 +1,10 @@
 """Deciding whether transmission has to vary in time, and through how many knots."""
 
 import dataclasses
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from calibrate.analysis.fit import check_fittable
 from calibrate.analysis.quality import information_criteria
@@ -13,14 +16,15 @@ from calibrate.solvers.methods import Collocation
 from calibrate.studies.drafts.from_model import Draft
 from calibrate.studies.study import Study
 
-_KNOTS = (3, 5, 8, 12, 18, 27, 40, 60)
-_ROWS_FOR_A_KNOT = 4
-_DECISIVE = 6.0  # in BIC
+_KNOTS = (3, 5, 8, 12, 18, 30, 50)
+_ROWS_FOR_A_KNOT = 5
+_DECISIVE, _NEGLIGIBLE = 10.0, 4.0  # differences of AICc
 
 
 class _Trial(NamedTuple):
     study: Study
-    bic: float
+    values: dict[str, float]
+    aicc: float
     plausible: bool
 
 
@@ -37,42 +41,46 @@ def drafted_study(draft: Draft, seed: int) -> Study:
     rows = len(next(iter(study.observed.values())).rows.values)
     if rows <= len(study.parameters.free) or rows < _ROWS_FOR_A_KNOT * _KNOTS[0]:
         return study
-    constant, varying = _try(study, 8, seed), []
+    constant = _try(study, 8, seed)
+    varying: list[_Trial] = []
     for count in (each for each in _KNOTS if each * _ROWS_FOR_A_KNOT <= rows):
-        varying.append(_try(draft.study(count), 2, seed))
-        bics = [trial.bic for trial in varying]
-        # Few knots can miss several waves altogether, so it takes a long run of losses to stop.
-        if len(bics) - bics.index(min(bics)) > 3:
-            break
-    best = min(varying, key=lambda trial: trial.bic)
-    gain = constant.bic - best.bic
+        before = varying[-1] if varying else None
+        varying.append(_try(draft.study(count), 1 if before else 3, seed, before))
+    lowest = min(trial.aicc for trial in varying)
+    best = next(trial for trial in varying if trial.aicc <= lowest + _NEGLIGIBLE)
+    gain = constant.aicc - best.aicc
     if gain > _DECISIVE:
-        chosen, why = best, f"since that fits far better than a constant (BIC lower by {gain:.0f})"
-    elif best.plausible and not constant.plausible and gain > -4 * _DECISIVE:
-        chosen, why = best, "since constant rates fit only with implausible values"
+        why = f"since that fits far better than a constant (AICc lower by {gain:.0f})"
+    elif best.plausible and not constant.plausible and gain > -2 * _DECISIVE:
+        why = "since constant rates fit only with implausible values"
     else:
         return _remarked(study, f"{rate} is constant: letting it vary gains too little (--knots).")
-    count = len(chosen.study.parameters.splines[rate].times)
-    return _remarked(
-        chosen.study, f"{rate} varies in time, through {count} knots, {why} (--knots)."
-    )
+    count = len(best.study.parameters.splines[rate].times)
+    return _remarked(best.study, f"{rate} varies in time, through {count} knots, {why} (--knots).")
 
 
 def _remarked(study: Study, remark: str) -> Study:
     return dataclasses.replace(study, remarks=(*study.remarks, remark))
 
 
-def _try(study: Study, starts: int, seed: int) -> _Trial:
+def _try(study: Study, starts: int, seed: int, before: _Trial | None = None) -> _Trial:
+    """A brief fit, from a few starts and from the curve of the trial `before`."""
     problem = make_problem(study, Collocation())
     check_fittable(study, problem)
+    space, points = problem.space, draw_starts(problem, starts, seed)
+    if before:
+        values = dict(before.values)
+        for name, spline in study.parameters.splines.items():
+            for knot, time in zip(spline.names, spline.times, strict=True):
+                values[knot] = before.study.parameters_at(before.values, time)[name]
+        points.append(np.clip(problem.point_of(values), space.low, space.high))
     fits = [
-        local_fit(problem, start, tolerance=ROUGH, budget=100, precision=1e-2, near=False)
-        for start in draw_starts(problem, starts, seed)
+        local_fit(problem, point, tolerance=ROUGH, budget=100, precision=1e-2, near=False)
+        for point in points
     ]
     best = min(fits, key=lambda fit: fit.cost)
-    values = problem.space.named(best.point)
-    limits = {
-        each.name: study.file.parameters[each.parameter].plausible for each in problem.space.free
-    }
+    values = space.named(best.point)
+    limits = {each.name: study.file.parameters[each.parameter].plausible for each in space.free}
     plausible = all(span[0] <= values[name] <= span[1] for name, span in limits.items() if span)
-    return _Trial(study, information_criteria(problem, best.cost)[1], plausible)
+    aicc, _ = information_criteria(problem, best.cost)
+    return _Trial(study, values, math.inf if aicc is None else aicc, plausible)

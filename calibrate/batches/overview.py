@@ -97,9 +97,14 @@ def _row(region: str, result: Result) -> list[str | Link]:
 def _draw(results: list[Result], figure: Figure) -> None:
     fits = [next(iter(each.observed.values())).r2 for each in results]
     left, right = plotting.panels(figure, 2, 2, height=2.2)
-    left.hist(np.clip([each for each in fits if each is not None], 0, 1), 20, (0, 1))
+    left.hist(
+        np.clip([each for each in fits if each is not None], 0, 1),
+        20,
+        range=(0, 1),
+        color=plotting.SKY,
+    )
     left.set(xlabel="R² (below 0 counted as 0)", ylabel="regions")
-    right.hist([each.r0.value or 0.0 for each in results if each.r0.interval], 20)
+    plotting.histogram(right, [each.r0.value or 0.0 for each in results if each.r0.interval], 20)
     right.set_xlabel("R0")
     for axes in left, right:
         axes.locator_params(axis="y", integer=True)

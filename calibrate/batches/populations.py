@@ -1,8 +1,11 @@
 """Each region's population: one number, a column of the data, or a table of its own."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
+
+import pandas as pd
 
 from calibrate.analysis.new_data import as_population
 from calibrate.data import ReadOptions, read_table, region_value
@@ -11,6 +14,8 @@ from calibrate.errors import InputError, suggest
 from calibrate.studies.drafts.sources import Source
 
 Populations = float | str | Path | Mapping[str, float] | None
+
+_TIME = "time of the census"
 
 
 def population_lookup(given: Populations, source: Source) -> Callable[[str], float | str | None]:
@@ -30,7 +35,18 @@ def population_lookup(given: Populations, source: Source) -> Callable[[str], flo
     if len(named) != 1 and len(table.columns) != 2:
         raise InputError(f"{plain}: needs a column of regions and one called 'population'.")
     column = named[0] if len(named) == 1 else table.columns[1]
-    return lambda region: region_value(table, column, ReadOptions(region=region))
+    # The reader takes series, so every row is given the same time.
+    rows = range(len(table.lines))
+    cells = {name: list(map(table.column(k).text, rows)) for k, name in enumerate(table.columns)}
+    timed = read_table(pd.DataFrame({**cells, _TIME: 0}), ReadOptions(time=_TIME))
+    timed = dataclasses.replace(
+        timed,
+        name=table.name,
+        lines=table.lines,
+        line_word=table.line_word,
+        separator=table.separator,
+    )
+    return lambda region: region_value(timed, column, ReadOptions(time=_TIME, region=region))
 
 
 def _from_mapping(populations: Mapping[str, float], region: str) -> float:

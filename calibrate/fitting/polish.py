@@ -57,10 +57,12 @@ def _descend(problem: Problem, point: Floats, tolerance: float) -> LocalFit:
         if not gain > _SETTLED:
             break
     fit = LocalFit(point, cost, spent, not gain > 10 * _SETTLED)
-    return onto_bounds(problem, fit, tolerance) if cost < math.inf else fit
+    if cost == math.inf:
+        return fit
+    return _off_idle_bounds(problem, _onto_bounds(problem, fit, tolerance), tolerance)
 
 
-def onto_bounds(problem: Problem, fit: LocalFit, tolerance: float = FINE) -> LocalFit:
+def _onto_bounds(problem: Problem, fit: LocalFit, tolerance: float) -> LocalFit:
     """The optimiser stays strictly inside the bounds. Put on them what belongs there."""
     space = problem.space
     nearest = np.where(fit.point - space.low < space.high - fit.point, space.low, space.high)
@@ -74,6 +76,29 @@ def onto_bounds(problem: Problem, fit: LocalFit, tolerance: float = FINE) -> Loc
         trial = local_fit(problem, point, tolerance=tolerance, budget=12, fixed=[*pinned, index])
         if trial.cost < fit.cost + (1e-5 if gaps[index] > 1e-5 else _SETTLED):
             pinned.append(index)
+            fit = LocalFit(
+                trial.point, trial.cost, fit.evaluations + trial.evaluations, fit.converged
+            )
+    return fit
+
+
+def _off_idle_bounds(problem: Problem, fit: LocalFit, tolerance: float) -> LocalFit:
+    """Move a parameter off a bound at which it has no slope, if the others can make up for it.
+
+    There it would seem idle, and those that it trades off against would seem determined.
+    """
+    space, at = problem.space, problem.evaluate(fit.point, tolerance)
+    if at is None:
+        return fit
+    effects = np.linalg.norm(at.jacobian, axis=0) * space.units
+    inward = 1.0 * (fit.point == space.low) - (fit.point == space.high)
+    for index in np.flatnonzero(
+        (inward != 0) & (effects <= 1e-12 * effects.max(initial=0))
+    ).tolist():
+        point = fit.point.copy()
+        point[index] += inward[index] * min(space.units[index], (space.high - space.low)[index] / 2)
+        trial = local_fit(problem, point, tolerance=tolerance, precision=1e-7, fixed=[index])
+        if trial.cost < fit.cost + _SETTLED / 10:
             fit = LocalFit(
                 trial.point, trial.cost, fit.evaluations + trial.evaluations, fit.converged
             )

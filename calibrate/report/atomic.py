@@ -21,7 +21,7 @@ _ABANDONED_SECONDS = 3600
 def safe_name(text: str) -> str:
     """A user's text as one folder name."""
     name = re.sub(r"[^\w.-]+", "_", text).strip("._-")[:60].rstrip(".") or "study"
-    return f"{name}_" if re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?", name) else name
+    return f"_{name}" if re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?", name) else name
 
 
 def check_writable(folder: Path, marker: str) -> bool:

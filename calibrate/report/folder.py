@@ -12,7 +12,7 @@ from calibrate.documents import check_format, read_text, validate
 from calibrate.errors import InputError
 from calibrate.report.atomic import check_writable, not_ours, recover, write_folder
 from calibrate.studies.loading import load_study
-from calibrate.studies.snapshot import STUDY_FILE, content_hash, input_hashes, snapshot
+from calibrate.studies.snapshot import STUDY_FILE, content_hash, input_hashes, input_paths, snapshot
 from calibrate.studies.study import Study
 
 RESULT_FILE = "result.json"
@@ -104,14 +104,17 @@ def load_result(folder: str | Path) -> Result:
         result = validate(Result, document, str(path))
     except InputError as error:
         raise InputError(f"{error} The result is damaged. {remedy}") from None
+    mismatch = InputError(f"{path}: is damaged: it does not match {STUDY_FILE}. {remedy}")
+    if result.inputs.keys() != set(input_paths(len(result.observed))):
+        raise mismatch
     for name in result.inputs:
         if not _holds(folder, name, result.inputs):
             state = "has changed since the fit" if (folder / name).exists() else "is missing"
             raise InputError(f"{folder / name}: {state}. {remedy}")
     study = load_study(folder / STUDY_FILE)
-    if not _belongs_to(result, study):
-        raise InputError(f"{path}: is damaged: it does not match {STUDY_FILE}. {remedy}")
-    return result._with_study(dataclasses.replace(study, name=result.name))
+    if not _belongs_to(result._with_study(dataclasses.replace(study, name=result.name)), study):
+        raise mismatch
+    return result
 
 
 def _read_json(path: Path) -> dict[str, Any]:
@@ -132,16 +135,20 @@ def _holds(folder: Path, name: str, hashes: Mapping[str, str]) -> bool:
 
 
 def _belongs_to(result: Result, study: Study) -> bool:
-    if result.parameters.keys() != study.parameters.expressions.keys():
+    """Whether the result has the study's series and parameters, each at a value that it allows."""
+    parameters = study.parameters
+    knots = {name: len(each.knots) for name, each in result.parameters.items() if each.knots}
+    if (result.observed.keys(), result.parameters.keys(), knots) != (
+        study.observed.keys(),
+        parameters.expressions.keys(),
+        {name: len(spline.names) for name, spline in parameters.splines.items()},
+    ):
         return False
-    for free in study.parameters.free:
-        parameter, spline = (
-            result.parameters[free.parameter],
-            study.parameters.splines.get(free.parameter),
-        )
-        if len(parameter.knots or []) != len(spline.names if spline else []):
-            return False
-        values = [each.value for each in parameter.parts]
-        if not all(value is not None and free.low <= value <= free.high for value in values):
-            return False
-    return result.observed.keys() == study.observed.keys()
+    allowed = {name: (value, value) for name, value in parameters.values.items()}
+    allowed |= {free.name: (free.low, free.high) for free in parameters.free}
+    estimates = result.estimates
+    values = {name: estimates[name].value for name in allowed}
+    return all(
+        value is not None and allowed[name][0] <= value <= allowed[name][1]
+        for name, value in values.items()
+    )

@@ -10,8 +10,10 @@ from typing import Any
 import matplotlib
 import matplotlib.dates
 import matplotlib.ticker
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from calibrate.report.blocks import Plot
 from calibrate.studies.clock import Clock
@@ -90,7 +92,17 @@ def legend_above(figure: Figure, axes: Sequence[Axes]) -> None:
     for each in axes:
         handles, labels = each.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(list(entries.values()), list(entries), loc="outside upper left", ncols=5)
+    columns = max(1, 115 // (max(map(len, entries), default=0) + 7))  # letters in a line
+    figure.legend(list(entries.values()), list(entries), loc="outside upper left", ncols=columns)
+
+
+def histogram(axes: Axes, values: ArrayLike, bins: int) -> None:
+    """Of the finite values, which may all be the same but for rounding, or be none."""
+    known = np.asarray(values, float)
+    known = known[np.isfinite(known)]
+    if len(known):
+        margin = 1e-6 * np.abs(known).max() or 1.0
+        axes.hist(known, bins, range=(known.min() - margin, known.max() + margin), color=SKY)
 
 
 def render(plot: Plot, formats: Sequence[str] = ("png", "svg")) -> dict[str, bytes]:

@@ -41,9 +41,8 @@ def snapshot(study: Study) -> dict[str, str]:
         **{key: data[key] for key in ("period", "weekly") if key in data},
     }
     document["initial"] = {state: _plain(text) for state, text in study.file.initial.items()}
-    for number, (name, series) in enumerate(study.series.items(), start=1):
-        # Numbered, since a series' name must not steer a path.
-        path = f"data/series_{number}.csv"
+    paths = input_paths(len(study.series))[2:]
+    for path, (name, series) in zip(paths, study.series.items(), strict=True):
         files[path] = _csv(series)
         entry = document["observe"][name]
         entry.pop("where", None)
@@ -52,6 +51,11 @@ def snapshot(study: Study) -> dict[str, str]:
         if series.kind == "week" and entry["counts"] == "new" and "period" not in data:
             entry.setdefault("period", 7.0)
     return {STUDY_FILE: _toml(study, document), **files}
+
+
+def input_paths(series: int) -> list[str]:
+    # Numbered, since a series' name must not steer a path.
+    return [STUDY_FILE, MODEL_FILE, *(f"data/series_{k + 1}.csv" for k in range(series))]
 
 
 def input_hashes(files: Mapping[str, str]) -> dict[str, str]:

@@ -81,10 +81,7 @@ def _draw_pairs(shown: list[tuple[str, Draws, Estimate]], figure: Figure) -> Non
             axes = figure.add_subplot(count, count, row * count + column + 1)
             across, up = values[column], values[row]
             if row == column:
-                known = across[np.isfinite(across)]
-                axes.hist(
-                    known, 25 if np.ptp(known) else 1, color=plotting.SKY, histtype="stepfilled"
-                )
+                plotting.histogram(axes, across, 25)
                 axes.set_yticks([])
                 axes.spines["left"].set_visible(False)
             else:

@@ -150,7 +150,8 @@ def _steps(
     written = _write_start(equation.initial, times, solution)
     now, last_step, tabulated = 0.0, 0.0, 0.0
     steps, target, held = 0, 1, ladder.size
-    proposal = end if control.hold else end * (1e-2 if alpha == 1 else 1e-4)
+    # With memory the solution, or at least its derivative by alpha, is not smooth at 0.
+    proposal = end if control.hold else end * (1e-2 if ladder.size == 1 else 1e-4)
     for _ in range(2 * control.max_steps + 100):
         until = _step_end(now, control.mesh[target], min(proposal, control.longest_step))
         step = until - now

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from calibrate.data import Counts, Series, guess_counts
+from calibrate.data import Counts, Series, guess_counts, looks_cumulative, parse_time
+from calibrate.data.series import format_number
 from calibrate.data.words import vocabulary, words_of
 from calibrate.documents import FORMAT, validate
 from calibrate.errors import InputError
@@ -81,35 +82,33 @@ class Draft:
         if not model.infected:
             raise InputError(
                 f"The model {model.name} has no `infected`, so its initial state cannot be "
-                f"guessed. "
-                "Add that list to it, or write a study file."
+                "guessed. Add that list to it, or write a study file."
             )
         counts, why = (choices.counts, "") if choices.counts else guess_counts(series)
         start, about_start = choose_start(self.data, series, counts, choices)
         noise = choices.noise or _noise(series, counts)
-        value = choices.observe or f"{self._own_name('reporting')} * {self._counted(counts)}"
-        shaped = not knots and _has_peaked(series, counts)
-        parameters = self._parameters(knots, shaped)
-        first = self._own_name("I0")
-        initial: dict[str, Any] = dict.fromkeys(model.infected, first) | dict(choices.initial)
-        repeats = collections.Counter(map(_bracketed, initial.values()))
-        others = "".join(f" - {f'{n} * ' * (n > 1)}{each}" for each, n in repeats.items())
-        initial = {self._susceptible: POPULATION + others, **initial}
-        if first not in initial.values():
-            del parameters[first]
+        value, nature = self._compared_with(counts, start)
+        shaped = not knots and _has_peaked(series, nature)
+        parameters, initial = self._parameters(knots, shaped), self._initial()
+        if self._own_name("I0") not in initial.values():
+            del parameters[self._own_name("I0")]
+        unit = "day" if self.in_days and not series.dated else None
         document = {
             "format": FORMAT,
             "title": self.data.title,
             "model": model.name,
-            "data": {"start": start, "period": choices.period, "weekly": self.weekly},
+            "data": {
+                "start": start,
+                "period": choices.period,
+                "weekly": self.weekly,
+                "time_unit": unit,
+            },
             "parameters": parameters,
             "initial": initial,
             "observe": {
                 next(iter(self.data.series)): {"value": value, "counts": counts, "noise": noise}
             },
         }
-        if self.in_days and not series.dated:
-            document["data"] |= {"time_unit": "day"}  # type: ignore[operator]
         source = self.data.title
         study = assemble(
             self.data.name, source, validate(StudyFile, document, source), model, self.data.series
@@ -117,15 +116,37 @@ class Draft:
         study = changed(study, choices.fix, choices.free)
         remarks = [
             f"The series is taken as {_MEANINGS[counts]}{', since ' + why if why else ''} "
-            f"(--counts), "
-            f"with {noise} noise (--noise), and compared with {value} (--observe).",
+            f"(--counts), with {noise} noise (--noise), and compared with {value} (--observe).",
             about_start,
-            "Its times are taken as days." if self.in_days and not series.dated else "",
+            "Its times are taken as days." if unit else "",
             f"At the start {listed(f'{state} = {each}' for state, each in initial.items())} "
             f"(--initial).",
             *_about_parameters(study, knots, shaped),
         ]
         return assemble(study.name, source, study.file, model, study.series, filter(None, remarks))
+
+    def _compared_with(self, counts: Counts, start: Any) -> tuple[str, Counts]:
+        """The series in the model's terms, and what it holds: a level may be a running total."""
+        series = self.series
+        adds_up = looks_cumulative(series) and guess_counts(series)[0] != "level"
+        nature: Counts = "cumulative" if counts == "level" and adds_up else counts
+        if self.choices.observe:
+            return self.choices.observe, nature
+        value = f"{self._own_name('reporting')} * {self._counted(nature)}"
+        if nature != counts:
+            later = series.values[series.times >= parse_time(start, series.kind)]
+            value = f"{format_number(next(iter(later[np.isfinite(later)]), 0))} + {value}"
+        return value, nature
+
+    def _initial(self) -> dict[str, Any]:
+        """As many in each infected state, and everyone else susceptible."""
+        initial = {
+            **dict.fromkeys(self.model.infected, self._own_name("I0")),
+            **self.choices.initial,
+        }
+        repeats = collections.Counter(map(_bracketed, initial.values()))
+        others = "".join(f" - {f'{n} * ' * (n > 1)}{each}" for each, n in repeats.items())
+        return {self._susceptible: POPULATION + others, **initial}
 
     def _own_name(self, name: str) -> str:
         model = self.model

@@ -85,8 +85,7 @@ def _adapt_series(
             elif looks_cumulative(old[name]) or said == "cumulative":
                 raise InputError(
                     f"{data.title}: of the study's {name} and '{series.name}', only one is a "
-                    f"running "
-                    "total. Choose another column, or say how to take it with --counts."
+                    "running total. Choose another column, or say how to take it with --counts."
                 )
         given = {"counts": choices.counts, "noise": choices.noise, "value": choices.observe}
         entry |= {key: value for key, value in given.items() if value}

@@ -1,0 +1,192 @@
+"""The regions here are synthetic: the boarding school's counts, scaled."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+
+import pandas as pd
+import pytest
+from examples import IN_BED, SCHOOL_STUDY, school
+
+import calibrate
+from calibrate import InputError
+from calibrate.batches import batch as batches
+from calibrate.cli.main import main
+from calibrate.report import page
+
+SIZES = {"North": 1, "South, Far": 2, "West": 3}
+
+
+@pytest.fixture
+def study(tmp_path):
+    rows = [
+        (region, day, count * size, 763 * size)
+        for region, size in {**SIZES, "Empty": 0}.items()
+        for day, count in enumerate(IN_BED, start=1)
+    ]
+    frame = pd.DataFrame(rows, columns=["region", "day", "in_bed", "people"])
+    frame.replace({"people": {0: 99}}).to_csv(tmp_path / "flu.csv", index=False)
+    text = SCHOOL_STUDY.replace("I = 1", 'I = "N / 763"').replace("N - 1", "N - N / 763")
+    (tmp_path / "school.toml").write_text(text)
+    return tmp_path / "school.toml"
+
+
+@pytest.fixture
+def fitted_regions(monkeypatch):
+    """The regions that are fitted, in order. Figures are left out, for speed."""
+    regions, real = [], batches._fit_region
+    monkeypatch.setattr(page, "render", lambda plot: {"svg": b"<svg/>"})
+
+    def recording(recipe, starts, data):
+        regions.append(data.region)
+        return real(recipe, starts, data)
+
+    monkeypatch.setattr(batches, "_fit_region", recording)
+    return regions
+
+
+def run(study, regions="all", out="out", **options):
+    options = {"population": "people", "starts": 2, "jobs": 1, **options}
+    return calibrate.batch(study, regions, study.parent / out, **options).set_index("region")
+
+
+def test_every_region_gets_its_result_and_a_failure_stops_nothing(study, fitted_regions):
+    summary = run(study)
+    assert summary["beta"].dropna().tolist() == pytest.approx([1.669226] * 3, abs=1e-5)
+    assert summary["status"]["Empty"] == "failed"
+    assert "zero" in summary["reason"]["Empty"]
+    out = study.parent / "out"
+    assert calibrate.load_result(out / summary["folder"]["South, Far"]).values["N"] == 1526
+    assert len(pd.read_csv(out / "summary.csv")) == 4
+    assert 'href="regions/North/report.html"' in (out / "report.html").read_text()
+
+
+def test_a_rerun_does_only_what_is_missing_or_stale(study, fitted_regions):
+    def redone(**options):
+        fitted_regions.clear()
+        run(study, list(SIZES), **options)
+        return fitted_regions
+
+    assert redone() == list(SIZES)
+    study.write_text(study.read_text() + "# only a comment\n")
+    assert redone() == []
+    data = study.with_name("flu.csv")
+    data.write_text(data.read_text().replace("West,6,894", "West,6,900"))
+    assert redone() == ["West"]
+    (study.parent / "out/regions/North/result.json").write_text("{")
+    assert redone() == ["North"]
+    study.write_text(study.read_text().replace("max = 10", "max = 9"))
+    assert redone() == list(SIZES)
+    assert redone(fix={"gamma": 0.4}) == list(SIZES)
+
+
+def test_an_interrupted_batch_goes_on_where_it_stopped(study, fitted_regions, monkeypatch):
+    recording = batches._fit_region
+
+    def interrupted(recipe, starts, data):
+        if data.region == "West":
+            raise KeyboardInterrupt
+        return recording(recipe, starts, data)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(batches, "_fit_region", interrupted)
+        run(study, list(SIZES))
+    assert (run(study, list(SIZES))["status"] == "fitted").all()
+    assert fitted_regions == list(SIZES)
+
+
+def test_populations_from_a_table_and_a_start_at_a_count(study, fitted_regions):
+    table = study.with_name("people.csv")
+    table.write_text("region,population\nwest,2289\nNorth,763\n")
+    summary = run(study, list(SIZES), population=table, start_at=70)
+    assert summary["start"].dropna().to_dict() == {"North": "4", "West": "3"}
+    assert "South" in summary["reason"]["South, Far"]
+    result = calibrate.load_result(study.parent / "out/regions/West")
+    assert calibrate.simulate(result, [0]).iloc[0].tolist() == [2289 - 78, 78, 0]
+
+
+def test_the_command_with_a_model_in_place_of_a_study(study, fitted_regions, monkeypatch, capsys):
+    monkeypatch.chdir(study.parent)
+    arguments = "batch --data flu.csv --value in_bed --model sir --population people --starts 2"
+    assert (
+        main([*arguments.split(), "--json", "--jobs", "1", "--regions", '"South, Far", Nord']) == 0
+    )
+    printed = capsys.readouterr()
+    assert [row["status"] for row in json.loads(printed.out)["regions"]] == ["fitted", "failed"]
+    assert "Failed: Nord" in printed.err
+
+
+def test_a_foreign_folder_and_a_missing_column_stop_it_at_once(study, fitted_regions):
+    with pytest.raises(InputError, match="never overwritten"):
+        run(study, out=".")
+    with pytest.raises(InputError, match="people"):
+        run(study, population="peeple")
+    assert fitted_regions == []
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers on loopback, each in a folder of its own."""
+    from distributed import Client
+
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, local = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
+    local += ["--dashboard-address", "127.0.0.1:0"]
+    commands = [["scheduler", "--port", str(port)]] + [
+        ["worker", address, "--nthreads", "1", "--no-nanny"]
+    ] * 2
+    processes = []
+    try:
+        for number, command in enumerate(commands):
+            home = tmp_path / f"node{number}"
+            home.mkdir()
+            arguments = [sys.executable, "-m", "dask", *command, *local]
+            processes.append(subprocess.Popen(arguments, cwd=home, stderr=subprocess.DEVNULL))
+        with Client(address, timeout=90) as client:
+            client.wait_for_workers(2, timeout=90)
+            yield address, client
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(study, cluster, monkeypatch):
+    address, client = cluster
+    local = calibrate.fit(school(), starts=6)
+    assert calibrate.fit(school(), starts=6, scheduler=address) == local
+    assert calibrate.profile(local, scheduler=address) == calibrate.profile(local)
+    assert calibrate.bootstrap(local, samples=30, scheduler=address) == calibrate.bootstrap(
+        local, samples=30
+    )
+
+    pids, killed = client.run(os.getpid), []
+
+    def kill_a_busy_worker():
+        for _ in range(3000):
+            if busy := [worker for worker, tasks in client.processing().items() if tasks]:
+                killed.append(busy[0])
+                os.kill(pids[busy[0]], signal.SIGKILL)
+                return
+            time.sleep(0.01)
+
+    killer = threading.Thread(target=kill_a_busy_worker)
+    killer.start()
+    # By relative paths, which lead nowhere from the workers' folders.
+    monkeypatch.chdir(study.parent)
+    options = {"population": "people", "starts": 2}
+    remote = calibrate.batch("school.toml", "all", "far", scheduler=address, **options)
+    killer.join()
+    assert killed
+    assert not list(study.parent.glob("node*/*"))
+    monkeypatch.setattr(page, "render", lambda plot: {"svg": b"<svg/>"})
+    pd.testing.assert_frame_equal(
+        remote, calibrate.batch("school.toml", "all", "near", jobs=1, **options)
+    )

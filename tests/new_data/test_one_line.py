@@ -1,0 +1,209 @@
+"""Fitting a data file without a study file. All outbreaks here are synthetic."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.integrate import solve_ivp
+
+import calibrate
+from calibrate import InputError
+from calibrate.cli.main import main
+
+
+def outbreak(beta, days=120, size=1e6, reporting=1.0, seed=0):
+    """Daily onsets of an SEIR epidemic with sigma = 0.25 and gamma = 0.2, solved by SciPy."""
+
+    def rates(t, y):
+        new = beta(t) * y[0] * y[2] / size
+        return [-new, new - 0.25 * y[1], 0.25 * y[1] - 0.2 * y[2], 0.25 * y[1]]
+
+    solution = solve_ivp(
+        rates, (0, days), [size - 40, 20, 20, 0], t_eval=range(days + 1), rtol=1e-9
+    )
+    means = reporting * np.diff(solution.y[3])
+    counts = np.random.default_rng(seed).negative_binomial(50, 50 / (50 + means))
+    return pd.DataFrame({"date": pd.date_range("2020-03-01", periods=days), "cases": counts})
+
+
+def lockdown(t):
+    return np.interp(t, [25, 40], [0.7, 0.1])
+
+
+def test_a_wave_that_burnt_out_keeps_constant_rates_and_tells_the_reporting():
+    data = outbreak(lambda t: 0.6, 150, reporting=0.3)
+    result = calibrate.fit(calibrate.study_from_data(data, model="seir", population=1e6), starts=8)
+    assert result.parameters["beta"].knots is None
+    assert result.values["reporting"] == pytest.approx(0.3, rel=0.1)
+    assert result.r0.value == pytest.approx(3, rel=0.2)
+    assert result.order_test.fractional is False
+
+
+def test_a_wave_that_restrictions_ended_gets_knots():
+    study = calibrate.study_from_data(outbreak(lockdown), model="seir", population=1e6)
+    result = calibrate.fit(study, starts=4)
+    beta = [study.parameters_at(result.values, t)["beta"] for t in (12, 80)]
+    assert beta == pytest.approx([0.7, 0.1], rel=0.15)
+    assert "implausible-value" not in [warning.code for warning in result.warnings]
+    notes = " ".join(result.notes)
+    for assumption in "new counts", "negative-binomial", "gamma = 0.2", "I0 in", "varies in time":
+        assert assumption in notes
+
+
+def test_without_knots_the_same_wave_is_warned_of():
+    study = calibrate.study_from_data(outbreak(lockdown), model="seir", population=1e7, knots=0)
+    assert "implausible-value" in [each.code for each in calibrate.fit(study, starts=4).warnings]
+
+
+def test_a_running_total_is_fitted_by_its_increments_unless_asked():
+    daily = outbreak(lockdown, 60)
+    totals = daily.assign(cases=daily["cases"].cumsum())
+
+    def rows(**options):
+        study = calibrate.study_from_data(totals, model="sir", population=1e6, knots=0, **options)
+        return study.observed["cases"].rows.values.tolist()
+
+    assert rows() == daily["cases"].tolist()[1:]
+    assert rows(counts="level") == totals["cases"].tolist()
+
+
+def test_a_running_total_as_a_level_is_compared_with_a_total():
+    data = outbreak(lambda t: 0.5, 40)
+    data["cases"] = data["cases"].cumsum()
+    study = calibrate.study_from_data(data, model="seir", population=1e6, knots=0, counts="level")
+    assert "total(onset)" in study.file.observe["cases"].value
+
+
+def test_options_overrule_the_assumptions():
+    study = calibrate.study_from_data(
+        outbreak(lockdown),
+        model="seir",
+        population=1e6,
+        knots=4,
+        noise="normal",
+        start="2020-03-10",
+        initial={"R": 500},
+        observe="total(infection)",
+        fix={"gamma": 0.1},
+        free={"alpha": (0.5, 1)},
+        to="2020-04-30",
+    )
+    assert [each.name for each in study.parameters.free] == [
+        *(f"beta[{k}]" for k in range(4)),
+        "alpha",
+        "I0",
+    ]
+    assert (study.end, study.observed["cases"].noise, study.parameters.values["gamma"]) == (
+        51,
+        "normal",
+        0.1,
+    )
+    assert calibrate.simulate(study, [0]).iloc[0].sum() == pytest.approx(1e6)
+
+
+def test_leading_zeros_are_skipped_unless_the_first_row_is_chosen():
+    data = pd.DataFrame({"day": range(1, 41), "cases": [0] * 20 + list(range(1, 41, 2))[::-1]})
+
+    def start(**options):
+        return calibrate.study_from_data(
+            data, model="sir", population=1e4, knots=0, **options
+        ).clock.start
+
+    assert (start(), start(from_=5), start(start_at=100)) == (20, 4, 22)
+
+
+def test_the_study_file_that_it_leaves_gives_the_same_fit(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    outbreak(lockdown, 60).to_csv("cases.csv", index=False)
+    assert (
+        main(
+            [
+                "fit",
+                "--data",
+                "cases.csv",
+                "--model",
+                "seir",
+                "--population",
+                "1e6",
+                "--starts",
+                "2",
+            ]
+        )
+        == 0
+    )
+    assert "Note: The series is taken as new counts" in capsys.readouterr().err
+    text = (tmp_path / "results/cases/study.toml").read_text()
+    assert "# The series is taken as new counts" in text
+    first = calibrate.load_result("results/cases")
+    assert calibrate.fit("results/cases/study.toml", starts=2).values == first.values
+
+
+def test_a_mass_action_model_from_a_paper(tmp_path):
+    (tmp_path / "m.toml").write_text(
+        'format = 1\nstates = ["S", "E", "I"]\ninfected = ["E", "I"]\n'
+        '[parameters]\nk = ""\nb = ""\ng = ""\n'
+        '[equations]\nS = "-b*S*I"\nE = "b*S*I - k*E"\nI = "k*E - g*I"\n'
+        '[new_infections]\nE = "b*S*I"\n'
+    )
+    study = calibrate.study_from_data(
+        outbreak(lambda t: 0.6, 150),
+        model=tmp_path / "m.toml",
+        population=1e6,
+        fix={"k": 0.25, "alpha": 1},
+    )
+    assert calibrate.fit(study, starts=8).r0.value == pytest.approx(3, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"population": None}, "--population"),
+        ({"population": 60}, "above the population"),
+        ({"population": -1}, "above 1"),
+        ({"knots": 1}, "knots"),
+        ({"regoin": "x"}, "Did you mean 'region'"),
+        ({"noise": "gauss"}, "noise"),
+        ({"counts": "daily"}, "counts"),
+        ({"start_at": 1e9}, "never reaches"),
+        ({"initial": {"Q": 1}}, "initial.Q"),
+    ],
+)
+def test_what_must_be_corrected(options, words):
+    with pytest.raises(InputError, match=words):
+        calibrate.study_from_data(
+            outbreak(lockdown), **{"model": "sir", "population": 1e6, "knots": 0, **options}
+        )
+
+
+def initial_state(study):
+    return calibrate.simulate(study, [0]).iloc[0].to_dict()
+
+
+def test_a_bundled_study_follows_another_countrys_series():
+    data = pd.DataFrame(
+        {"Yıl": range(1990, 2020), "Vaka": 2 * 1497 + 40 * np.sin(np.arange(30)).round()}
+    )
+    study = calibrate.study_from_data(data, study="hbv_usa")
+    assert (study.clock.label(0), study.time_unit) == ("1990", "year")
+    assert initial_state(study) == {"S": 14000, "L": 800, "A": 2994, "C": 180, "P": 500}
+    with pytest.raises(InputError, match="counts in years"):
+        calibrate.study_from_data(outbreak(lockdown), study="hbv_usa")
+
+
+def test_a_study_of_two_series_asks_for_what_it_cannot_know():
+    total = outbreak(lockdown).set_index("date")["cases"].cumsum() + 1000
+    data = pd.DataFrame({"confirmed": total, "dead": total // 50})
+    columns = {"cases": "confirmed", "deaths": "dead"}
+    with pytest.raises(InputError, match="--column cases=COLUMN"):
+        calibrate.study_from_data(data, study="covid_iraq", population=1e6)
+    with pytest.raises(InputError, match="--population"):
+        calibrate.study_from_data(data, study="covid_iraq", columns=columns)
+    study = calibrate.study_from_data(data, study="covid_iraq", columns=columns, population=1e6)
+    first, dead = data.iloc[0]
+    assert initial_state(study) == {"S": 1e6 - first, "E": 0, "I": first - dead, "R": 0, "F": dead}
+    assert study.file.published is None
+
+
+def test_new_counts_go_into_a_study_of_running_totals():
+    data = outbreak(lockdown)
+    study = calibrate.study_from_data(data, study="covid_iraq_waves", population=1e6)
+    assert study.observed["cases"].rows.values.tolist() == data["cases"].tolist()
