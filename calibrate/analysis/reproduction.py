@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from calibrate.arrays import Floats
 from calibrate.errors import ComputationError
 from calibrate.models.derivatives import jacobian
-from calibrate.models.expression import TIME, ZERO, Expr, evaluate, substitute
+from calibrate.models.expression import TIME, ZERO, Expr, evaluate, substitute, symbols_of
 from calibrate.models.program import Program
 from calibrate.studies.study import Study
 
@@ -51,8 +51,9 @@ class NextGeneration:
         self.matrices = substitute(_flat(jacobian([*new, *rest], self.infected)), none_infected)
         self.uninfected = [state for state in model.states if state not in self.infected]
         self.guesses = _disease_free_guesses(study, self.uninfected)
-        # The states that the model file does not pin down settle into equilibrium.
-        self.loose = [state for state in self.uninfected if state not in model.disease_free]
+        # States settle into equilibrium, unless the model file pins them or they only keep count.
+        felt = symbols_of(model.rates) - model.disease_free.keys()
+        self.loose = [state for state in self.uninfected if state in felt]
         self.drifts = substitute([rates[state] for state in self.loose], none_infected)
         parameters = study.parameters
         self.names = list(dict.fromkeys([*parameters.expressions, *parameters.values]))
@@ -79,19 +80,32 @@ class NextGeneration:
         point |= {TIME: 0.0, **dict.fromkeys(self.infected, 0.0)}
         point |= zip(self.derived, self._values(self.ties, point).tolist(), strict=True)
         point |= zip(self.uninfected, self._values(self.guesses, point).tolist(), strict=True)
-        for _ in range(50):
+        # From a small population, logistic births lead Newton's method to the extinct state.
+        for factor in 1.0, 1e3, 1e6, 1e9:
+            settled = self._at_rest(point | {name: factor * point[name] for name in self.loose})
+            if settled and self._is_stable(settled):
+                return settled
+        raise NoReproductionNumber("no stable disease-free state was found; give [disease_free]")
+
+    def _at_rest(self, point: dict[str, float]) -> dict[str, float] | None:
+        for _ in range(100):
             drift = self._values(self.drifts, point)
             if not drift.any():
                 return point
             state = np.array([point[name] for name in self.loose])
             step = self._settle(point, -drift, np.zeros(len(drift)))
             point |= zip(self.loose, (state + step).tolist(), strict=True)
-            if np.abs(step).max() <= 1e-13 * np.abs(state + step).max():
+            size = np.abs(state + step).max()
+            if np.abs(step).max() <= 1e-13 * size:
                 slopes = np.abs(self._slopes(self.drifts, self.loose, point)).max()
-                if np.abs(drift).max() <= 1e-9 * slopes * np.abs(state + step).max():
-                    return point
-                break
-        raise NoReproductionNumber("no disease-free equilibrium was found; give [disease_free]")
+                return point if np.abs(drift).max() <= 1e-9 * slopes * size else None
+        return None
+
+    def _is_stable(self, point: Mapping[str, float]) -> bool:
+        slopes = self._slopes(self.drifts, self.loose, point)
+        if not slopes.any() or not np.isfinite(slopes).all():
+            return True
+        return bool(np.linalg.eigvals(slopes).real.max() <= 1e-9 * np.abs(slopes).max())
 
     def _settle(self, point: Mapping[str, float], change: Floats, shift: Floats) -> Floats:
         """The step that changes the drifts by `change`, and what they conserve as `shift` would."""

@@ -89,3 +89,16 @@ def test_the_effective_number_follows_the_susceptible_and_the_knots():
     states = np.array([[763, 0, 0], [763 / 2, 9, 0], [763 / 8, 9, 0]])
     numbers = NextGeneration(study).effective(values, np.array([0.0, 5, 10]), states)
     assert numbers == pytest.approx([2, 2, 1])
+
+
+def test_logistic_births_and_a_state_that_only_counts(tmp_path):
+    text = """states = ["S", "I", "X"]
+    infected = ["I"]
+    [equations]
+    S = "0.1*S*(1 - S/1000) - 0.01*S*I"
+    I = "0.01*S*I - 0.5*I"
+    X = "0.02*(S + I)"
+    [new_infections]
+    I = "0.01*S*I" """
+    r0 = NextGeneration(own_model(tmp_path, text, {}, {"S": 99, "I": 1})).at({})
+    assert (r0.value, r0.disease_free["S"]) == pytest.approx((20, 1000))
