@@ -25,6 +25,7 @@ from calibrate.studies.study import Study
 from calibrate.text import listed
 
 _MOST_FEASIBLE, _MOST_INFEASIBLE = 8, 2
+_SAME = 1e-5  # relative
 
 
 class Equilibrium(Record):
@@ -50,7 +51,8 @@ def find_equilibria(
     if TIME in symbols_of(study.expand(study.model.rates)):
         notes.append("The rates vary in time. They are held here at their values at t = 0.")
     healthy = _disease_free(study, values, rates, notes)
-    points = _distinct(rates, _search(rates, healthy), notes)
+    others = np.vstack([_more_disease_free(rates, healthy), _search(rates, healthy)])
+    points = _distinct(rates, others, notes)
     describe = _Describer(study, values, rates)
     described = [describe(point) for point in (*healthy, *points)]
     found = [each for each in described if set(each.state.values()) != {None}]
@@ -85,6 +87,15 @@ def _disease_free(
     return found
 
 
+def _more_disease_free(rates: Rates, healthy: Floats) -> Floats:
+    """Births that depend on the population give two: extinction, and the carrying capacity."""
+    if not len(healthy) or family_dimension(rates, healthy[0]):
+        return healthy[:0]
+    starts = np.outer(rates.population * 1e3 ** np.arange(-1, 3), np.ones(rates.count))
+    found = settle(rates, starts, positive=True, healthy=True)
+    return found[~np.isclose(found, healthy, rtol=_SAME, atol=0).all(axis=1)]
+
+
 def _search(rates: Rates, healthy: Floats) -> Floats:
     """Starts that keep their signs find the feasible equilibria, and free ones the others too."""
     count = int(np.clip(300 // max(rates.count, 1), 3, 16))
@@ -105,7 +116,7 @@ def _distinct(rates: Rates, points: Floats, notes: list[str]) -> list[Floats]:
     kept: list[tuple[Floats, bool]] = []
     for point in points:
         if not any(
-            np.allclose(point, other, rtol=1e-5, atol=0)
+            np.allclose(point, other, rtol=_SAME, atol=0)
             or (in_family and not (point[other == 0].any()))
             for other, in_family in kept
         ):
@@ -116,11 +127,10 @@ def _distinct(rates: Rates, points: Floats, notes: list[str]) -> list[Floats]:
     )
     feasible = sum(bool((point >= 0).all()) for point in ordered)
     shown = ordered[:feasible][-_MOST_FEASIBLE:] + ordered[feasible:][:_MOST_INFEASIBLE]
-    if len(shown) < len(ordered):
-        notes.append(
-            f"Left out: {max(feasible - _MOST_FEASIBLE, 0)} more feasible equilibria, and "
-            f"{max(len(ordered) - feasible - _MOST_INFEASIBLE, 0)} more with negative states."
-        )
+    if feasible > _MOST_FEASIBLE:
+        notes.append(f"{feasible} feasible equilibria were found; not all are shown.")
+    if len(ordered) - feasible > _MOST_INFEASIBLE:
+        notes.append("Further equilibria with negative states are not shown.")
     return shown
 
 

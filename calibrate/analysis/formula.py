@@ -56,21 +56,21 @@ def r0_formula(generation: NextGeneration, values: Mapping[str, float]) -> str:
         raise NoFormula(_TOO_LONG)
     point = generation.point(values)
     entries = substitute(generation.matrices, {TIME: ZERO})
-    entries = substitute(entries, _disease_free(generation))
+    entries = substitute(entries, _disease_free(generation, point))
     root = _leading_root(entries, size, _has_rank_one(entries[: size * size], size))
     text = sympy.sstr(root, full_prec=False).replace("**", "^")
     if len(text) > _MOST_LETTERS:
         raise NoFormula(_TOO_LONG)
     try:
         value = evaluate([parse(text, symbol, "the formula")], point)[0]
-    except InputError:
+    except (InputError, KeyError):  # SymPy wrote something like `nan`
         value = math.nan
     if not math.isclose(value, generation.value(values), rel_tol=1e-8):
         raise NoFormula("none was found that gives its value here")
     return str(text)
 
 
-def _disease_free(generation: NextGeneration) -> dict[str, Expr]:
+def _disease_free(generation: NextGeneration, point: Mapping[str, float]) -> dict[str, Expr]:
     """The states that have a formula: as given, or where the given formulas make the rates zero."""
     known = dict(zip(generation.uninfected, generation.guesses, strict=True))
     loose = dict(zip(generation.loose, substitute(generation.drifts, known), strict=True))
@@ -81,7 +81,7 @@ def _disease_free(generation: NextGeneration) -> dict[str, Expr]:
     for state, drift in [*zip(loose, generation.drifts, strict=True)] * _LONGEST_CHAIN:
         ((own_slope,),) = jacobian([drift], [state])
         inflow, slope = substitute([drift, own_slope], {**known, state: ZERO})
-        is_linear = state not in own_slope.symbols and slope is not ZERO
+        is_linear = state not in own_slope.symbols and evaluate([slope], point)[0] != 0
         if is_linear and (inflow.symbols | slope.symbols).isdisjoint(loose):
             known[state] = -inflow / slope
     return known

@@ -100,7 +100,7 @@ def routh_hurwitz(roots: Roots, alpha: float) -> RouthHurwitz:
         a1=a1,
         a2=a2,
         a3=a3,
-        a1a2=a1 * a2,
+        a1a2=a1 * a2 + 0.0,
         discriminant=discriminant,
         conclusion=_conclusion(a1, a2, a3, discriminant, alpha),
     )

@@ -24,7 +24,7 @@ def check(chapter: Chapter, fit: Fit) -> None:
         chapter.number(f"Eigenvalue {rank} at (N, 0, 0, 0, 0)", text, root.real)
     remark = " ".join(equilibrium.notes)
     chapter.statement("That equilibrium", "unstable", equilibrium.stability, remark=remark)
-    why = "Both I(0) are close to the total cases of that day, so we count time from it."
+    why = "Our choice: both I(0) lie between the total cases of 20 and 27 May 2020."
     chapter.missing("The date of t = 0", world.clock.label(0), why)
     for number, (place, study) in enumerate(studies.items()):
         _place(chapter, place, study, 2 * number + 1)

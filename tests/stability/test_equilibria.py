@@ -88,6 +88,13 @@ def test_a_state_that_only_counts_does_not_hide_the_endemic_state(make_study):
     assert endemic.stability == "stable"
 
 
+def test_logistic_births_give_two_disease_free_states(make_study):
+    equations = {"S": "S * (1 - S / 1000) / 10 - S * I / 50", "I": "S * I / 50 - I"}
+    found = calibrate.analyze(make_study(equations, {}, {"S": 99, "I": 1}, infected=["I"]))
+    expected = [[0, 0], [50, 4.75], [1000, 0]]
+    np.testing.assert_allclose(sorted(map(states, found.equilibria)), expected)
+
+
 def test_two_endemic_states_below_the_threshold(make_study):
     # I' = I (b (1 + 10 I)(1 - I) - 1) is zero at I = (9 ± sqrt(41)) / 20 for b = 1/2.
     new = "b * (1 + 10 * I) * S * I"

@@ -33,6 +33,11 @@ CASES = {
         {"S": "k - (b*I + p + h)*S", "W": "p*S - (s*b*I + h)*W", "I": "b*(S + s*W)*I - g*I"},
         {"I": "b*(S + s*W)*I"}, "b*k/(p + h)*(1 + s*p/h)/g",
     ),
+    "births that replace deaths": (
+        {"S": "k*(S + I + W) - k*S - b*S*I/(S + I + W)", "I": "b*S*I/(S + I + W) - (g + k + h)*I",
+         "W": "g*I - k*W"},
+        {"I": "b*S*I/(S + I + W)"}, "b/(g + k + h)",
+    ),
     "names that SymPy owns": (
         {"S": "-lambda*β^alpha*S*I", "I": "lambda*β^alpha*S*I - exp(-gamma)*I"},
         {"I": "lambda*β^alpha*S*I"}, "lambda*β^alpha*exp(gamma)",

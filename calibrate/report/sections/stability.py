@@ -33,6 +33,7 @@ def analysis_summary(analysis: Analysis) -> list[Block]:
         blocks.append(Text(f"There is no R0: {r0.reason}."))
     else:
         lacking = f"There is no formula: {r0.formula_reason}."
+        state = listed(f"{key} = {rounded(size)}" for key, size in r0.disease_free.items() if size)
         rows = [
             [name, rounded(analysis.parameters[name]), rounded(index and round(index, 12) + 0.0)]
             for name, index in r0.sensitivity.items()
@@ -40,6 +41,7 @@ def analysis_summary(analysis: Analysis) -> list[Block]:
         blocks += [
             Text(f"R0 = {rounded(r0.value)} ({interval_or_reason(r0)})."),
             Text(f"R0 = {r0.formula}" if r0.formula else lacking),
+            Text(f"It is taken at the disease-free state {state or 0}."),
             Table(["Parameter", "Value", "Sensitivity index of R0"], rows, "lrr"),
         ]
     return [*blocks, Text(""), *_equilibria(analysis.equilibria, analysis.notes, alpha)]
