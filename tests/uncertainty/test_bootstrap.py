@@ -70,10 +70,17 @@ def test_the_correlation_that_a_fit_absorbs_is_put_back():
     ],
 )
 def test_draws_follow_their_noise_model(kind, variance, law, rho):
-    errors = SeriesErrors(kind, variance, rho, math.inf, 0.0)
+    errors = SeriesErrors(kind, variance, rho, math.inf)
     draws = errors.draw(np.full(40_000, 50.0), np.random.default_rng(0))
     assert (draws.mean(), draws.std()) == pytest.approx((law.mean(), law.std()), rel=0.03)
     assert np.corrcoef(draws[1:], draws[:-1])[0, 1] == pytest.approx(rho, abs=0.03)
+
+
+def test_correlation_that_no_autoregression_explains_does_not_blow_the_noise_up():
+    result = calibrate.fit("covid_iraq_waves", starts=1)
+    (errors,) = Errors.of(result.study, *reopen(result)).series
+    assert result.observed["cases"].autocorrelation < errors.correlation < 0.9
+    assert 1 < errors.variance * result.observed["cases"].noise.dispersion < 6
 
 
 def test_the_boarding_school_agrees_with_its_profile():

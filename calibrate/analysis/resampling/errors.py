@@ -14,6 +14,7 @@ from calibrate.studies.observed import COUNT_NOISES
 from calibrate.studies.study import Study
 
 _MOST_CORRELATION = 0.99
+_LEAST_KEPT = 0.25  # of the errors' variance that the residuals would hold without correlation
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,6 @@ class SeriesErrors:
     variance: float  # sigma², or for counts 1 / dispersion
     correlation: float  # of neighbouring rows
     freedom: float  # behind the estimate of the variance; infinite where that is known
-    last_score: float  # of the last row, from which a forecast's errors go on
 
     def draw(self, means: Floats, rng: np.random.Generator, after: float | None = None) -> Floats:
         """Data around `means`, whose errors follow on from the score `after` if there is one."""
@@ -86,9 +86,8 @@ class Errors:
             if estimated:
                 variance *= len(residuals) / kept
             freedom = max(kept * (1 - rho**2) / (1 + rho**2), min(kept, 8.0), 1.0)
-            last = -float(residuals[-1]) * math.sqrt(kept / len(residuals) if estimated else 1)
             series.append(
-                SeriesErrors(each.noise, variance, rho, freedom if estimated else math.inf, last)
+                SeriesErrors(each.noise, variance, rho, freedom if estimated else math.inf)
             )
         return cls(tuple(series), problem.predictor.parts)
 
@@ -129,8 +128,16 @@ def _true_correlation(basis: Floats, observed: float) -> float:
         squares, products = _expected_sums(basis, rho)
         return products / max(squares, 1e-9) - observed
 
-    if excess(_MOST_CORRELATION) <= 0:
-        return _MOST_CORRELATION
-    if excess(0.0) >= 0:
+    def room(rho: float) -> float:
+        return _expected_sums(basis, rho)[0] - _LEAST_KEPT * _expected_sums(basis, 0.0)[0]
+
+    # A flexible fit absorbs nearly all of very smooth errors. Its residuals then say nothing of
+    # their size, and correcting for that would inflate the noise without limit.
+    highest = _MOST_CORRELATION
+    if room(highest) < 0 < room(0.0):
+        highest = float(optimize.brentq(room, 0.0, highest, xtol=1e-4))
+    if highest <= observed or excess(0.0) >= 0:
         return min(observed, _MOST_CORRELATION)
-    return float(optimize.brentq(excess, 0.0, _MOST_CORRELATION, xtol=1e-4))
+    if excess(highest) <= 0:
+        return highest
+    return float(optimize.brentq(excess, 0.0, highest, xtol=1e-4))
