@@ -64,15 +64,19 @@ def ours(case, tolerance, values=None, **options):
     return found.values[:, [system.rows.index(name) for name in case.study.states], 0], found.mesh
 
 
-def synthetic_fit(case, free, start=1.0):
-    """A problem whose data are the reference solution, disturbed by 1%."""
+def synthetic_fit(case, free, offset=0.0):
+    """A problem whose data are the reference solution, disturbed by 1%.
+
+    Rates start `offset` below their true values, and the order a fifth of that.
+    """
     states = list(case.study.states)
     noise = 1 + 0.01 * np.random.default_rng(0).standard_normal(case.exact.shape)
     frame = pd.DataFrame(case.exact * noise, columns=states).assign(t=case.times)
     document = case.study.file.as_document()
     parameters = dict(case.values)
     for name in free:
-        parameters[name] = document["parameters"][name] | {"start": start * case.values[name]}
+        start = case.values[name] * (1 - (offset / 5 if name == "alpha" else offset))
+        parameters[name] = document["parameters"][name] | {"start": start}
     observe = {name: {"value": name, "sigma": 0.01 * frame[name].max()} for name in case.seen}
     study = {"model": document["model"], "initial": document["initial"], "parameters": parameters}
     study = calibrate.load_study({**study, "data": {"time": "t"}, "observe": observe}, data=frame)
@@ -80,7 +84,7 @@ def synthetic_fit(case, free, start=1.0):
 
 
 def compare_fits(case, tolerance):
-    problem = synthetic_fit(case, case.fitted, start=0.85)
+    problem = synthetic_fit(case, case.fitted, offset=0.15)
     space, columns = problem.space, [case.study.states.index(name) for name in case.seen]
     sigmas = np.concatenate([np.full(len(g.rows), g.noise.sigma) for g in problem.groups])
     steps = fewest_steps(case, functools.partial(numpy_pece, case, case.values))

@@ -12,15 +12,17 @@ import matplotlib.dates
 import matplotlib.ticker
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from numpy.typing import ArrayLike
 
 from calibrate.report.blocks import Plot
 from calibrate.studies.clock import Clock
-from calibrate.text import printable
+from calibrate.text import printable, rounded
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-BLUE, VERMILION, GREEN, ORANGE, PINK, SKY = COLOURS = (
+BLUE, VERMILION, GREEN, ORANGE, _, SKY = COLOURS = (
     "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
 )  # fmt: skip
 INK, GREY = "#222222", "#888888"
@@ -42,6 +44,7 @@ _STYLE: Any = {
     "legend.fontsize": 8.5,
     "svg.hashsalt": "calibrate",
 }
+_FORMATS: Any = {"png": {"pil_kwargs": {"compress_level": 3}}, "svg": {"metadata": {"Date": None}}}
 
 
 def plain(text: str, most: int = 60) -> str:
@@ -73,17 +76,26 @@ def time_axis(axes: Axes, clock: Clock, ticks: int = 8) -> None:
         axes.set_xlabel(plain("time" if clock.unit == Clock.unit else clock.unit))
 
 
+def _short(value: float, _: object) -> str:
+    for size, suffix in (1e12, "T"), (1e9, "bn"), (1e6, "M"), (1e3, "k"):
+        if 1e3 * size > abs(value) >= size:
+            return f"{value / size:.7g}{suffix}".replace("-", "−")
+    return rounded(value, 7).replace("-", "−")
+
+
 def count_axis(axes: Axes) -> None:
     """Write large numbers on the y axis as 25k or 1.2M."""
-
-    def short(value: float, _: object) -> str:
-        for size, suffix in (1e12, "T"), (1e9, "bn"), (1e6, "M"), (1e3, "k"):
-            if 1e3 * size > abs(value) >= size:
-                return f"{value / size:.7g}{suffix}".replace("-", "−")
-        return f"{value:.7g}".replace("-", "−")
-
     axes.yaxis.set_major_locator(matplotlib.ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
-    axes.yaxis.set_major_formatter(matplotlib.ticker.FuncFormatter(short))
+    axes.yaxis.set_major_formatter(matplotlib.ticker.FuncFormatter(_short))
+
+
+def _plain_log_ticks(figure: Figure) -> None:
+    """The same on a log axis of several decades, whose powers of ten are slow to typeset."""
+    for axis in (each for axes in figure.axes for each in (axes.xaxis, axes.yaxis)):
+        low, high = sorted(axis.get_view_interval())
+        if axis.get_scale() == "symlog" or (axis.get_scale() == "log" and high > 20 * low):
+            axis.set_major_formatter(matplotlib.ticker.FuncFormatter(_short))
+            axis.set_minor_locator(matplotlib.ticker.NullLocator())
 
 
 def legend_above(figure: Figure, axes: Sequence[Axes]) -> None:
@@ -113,17 +125,15 @@ def render(plot: Plot, formats: Sequence[str] = ("png", "svg")) -> dict[str, byt
     with _DRAWING, matplotlib.rc_context(settings), warnings.catch_warnings():
         # A name in a script that the font lacks shows as boxes; that must not stop a report.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(WIDTH, 3.0), layout="constrained")
+        figure = Figure(figsize=(WIDTH, 3.0), dpi=300, layout="constrained")
+        FigureCanvasAgg(figure)
         plot.draw(figure)
+        _plain_log_ticks(figure)
+        # Laid out once: left to itself, matplotlib would draw the figure twice for every file.
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
         for kind in formats:
             buffer = io.BytesIO()
-            extra: Any = {"pil_kwargs": {"compress_level": 3}}
-            figure.savefig(
-                buffer,
-                format=kind,
-                dpi=300,
-                **({"metadata": {"Date": None}} if kind == "svg" else extra),
-            )
+            figure.savefig(buffer, format=kind, **_FORMATS[kind])
             files[kind] = buffer.getvalue()
-            figure.set_layout_engine("none")
     return files

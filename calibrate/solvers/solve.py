@@ -1,6 +1,5 @@
 """Solving a system by collocation: once to a step tolerance, or to a checked accuracy."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,13 +49,12 @@ def solve(
     mesh: Floats | None = None,
     floors: Floats | None = None,
     max_steps: int = MAX_STEPS,
-    may_split: bool = True,
 ) -> Solution:
     """One solve, with output at the ascending `times`. It reports a failure, and does not raise.
 
     Steps are chosen so that each adds about `tolerance` to the error, relative to the rows' sizes
     or their `floors`. A given `mesh` is held instead: a step of it is split only where Newton's
-    method fails or, with `may_split`, where it is far too long.
+    method fails, or where it is far too long.
     """
     alpha = system.order(parameters)
     initial = system.initial(parameters, sensitivities)
@@ -75,7 +73,7 @@ def solve(
     control = Control(
         mesh,
         hold,
-        tolerance * (1.0 if not hold else _SLACK if may_split else math.inf),
+        tolerance * (_SLACK if hold else 1.0),
         max(tolerance / 30, TIGHTEST / 10),
         _floors(initial[:, 0]) if floors is None else floors,
         # A long step could pass over a short pulse in the rates and never see it.

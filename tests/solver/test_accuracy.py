@@ -71,14 +71,15 @@ def test_a_nonlinear_solution_that_is_not_smooth(tmp_path, alpha):
 
 
 @pytest.mark.parametrize("alpha", [0.4, 0.7])
-def test_order_of_convergence_on_a_graded_mesh(tmp_path, alpha):
+def test_order_of_convergence_on_a_graded_mesh(tmp_path, alpha, monkeypatch):
     """The solution is like t^alpha at 0, yet five stages give an order of at least five."""
     study = own_model(tmp_path, DECAY, {"k": 3, "alpha": alpha}, {"y": 1})
+    monkeypatch.setattr("calibrate.solvers.solve._SLACK", np.inf)  # so that no step is split
     times = np.linspace(0, 2, 201)
     exact, errors = relaxation(3, alpha, times), []
     for steps in 10, 20, 40:
         mesh = 2 * np.linspace(0, 1, steps + 1) ** (3.5 / alpha)
-        found = solve(study.system, study.vector({}), times, 1e-12, mesh=mesh, may_split=False)
+        found = solve(study.system, study.vector({}), times, 1e-12, mesh=mesh)
         assert len(found.mesh) == steps + 1
         errors.append(np.abs(found.values[:, 0, 0] - exact).max())
     assert np.log2(errors[0] / errors[2]) / 2 > 5

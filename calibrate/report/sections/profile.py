@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from calibrate.analysis.profiles.records import Profile, ProfileCurve
 from calibrate.analysis.result import Result
@@ -66,7 +66,6 @@ def _draw(part: Profile, curves: list[tuple[str, ProfileCurve]], figure: Figure)
         if values.min() > 0 and values.max() > 50 * values.min():
             axes.set_xscale("log")
             axes.xaxis.set_major_locator(LogLocator(numticks=4))
-            axes.xaxis.set_minor_locator(NullLocator())
         else:
             axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.set_title(f"{plotting.plain(name, 18)}: {curve.verdict}")
