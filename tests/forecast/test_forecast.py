@@ -127,8 +127,7 @@ def test_correlated_errors_set_out_from_the_last_row(fit_of):
     [("normal", 900), ("lognormal", 0.1), ("poisson", 0), ("negative-binomial", 0.1)],
 )
 def test_the_last_error_is_measured_as_errors_are_drawn(kind, variance):
-    fields = dict.fromkeys(SeriesErrors.__dataclass_fields__, np.inf)
-    errors = SeriesErrors(**fields | {"kind": kind, "variance": variance, "correlation": 1.0})
+    errors = SeriesErrors(kind, variance, correlation=1.0, freedom=np.inf)
     means = np.array([5000.0])
     for score in -2.0, 0.3, 1.5:
         (value,) = errors.draw(means, np.random.default_rng(0), after=score)
