@@ -80,10 +80,20 @@ def check_format(document: Mapping[str, Any], source: str) -> None:
         raise InputError(f"{source}: format: must be {FORMAT}. Begin it with: format = {FORMAT}")
 
 
+def plain(value: Any) -> Any:
+    """Python's own numbers, text, lists and dictionaries, where a caller gave NumPy's or a path."""
+    if isinstance(value, Mapping):
+        return {key: plain(each) for key, each in value.items()}
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple | range):
+        return [plain(each) for each in value]
+    return str(value) if isinstance(value, Path) else value
+
+
 def validate(schema: type[Schema], document: Mapping[str, Any], source: str) -> Schema:
     """`document` as a `schema`, or an error about its first fault."""
     try:
-        return schema.model_validate(document)
+        return schema.model_validate(plain(document))
     except pydantic.ValidationError as error:
         # A misspelt key also leaves the right one missing; the spelling is the news.
         fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")

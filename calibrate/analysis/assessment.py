@@ -155,14 +155,22 @@ def reproduction_number(
     study: Study, values: Mapping[str, float], curvature: Curvature | None
 ) -> ReproductionNumber:
     try:
-        r0 = NextGeneration(study).at(values)
+        generation = NextGeneration(study)
+        r0 = generation.at(values)
     except NoReproductionNumber as error:
         return ReproductionNumber(value=None, reason=str(error))
     estimate = Estimate(value=r0.value, reason=PERFECT_REASON)
     if curvature:
         estimate = curvature.quantity(r0.value, r0.gradient)
+    times = np.union1d(np.linspace(0, study.end, 200), study.system.kinks)
+    states = np.tile(list(r0.disease_free.values()), (len(times), 1))
+    numbers = generation.effective(values, times, states)
+    varies = np.isfinite(numbers).all() and np.ptp(numbers) > 1e-9 * r0.value
     return ReproductionNumber(
-        **dict(estimate), sensitivity=dict(r0.sensitivity), disease_free=dict(r0.disease_free)
+        **dict(estimate),
+        over_time=(numbers.min(), numbers.max()) if varies else None,
+        sensitivity=dict(r0.sensitivity),
+        disease_free=dict(r0.disease_free),
     )
 
 

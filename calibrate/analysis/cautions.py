@@ -4,7 +4,13 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from calibrate.analysis.records import Caution, Estimate, Parameter, SearchSummary, SeriesFit
+from calibrate.analysis.records import (
+    Caution,
+    Parameter,
+    ReproductionNumber,
+    SearchSummary,
+    SeriesFit,
+)
 from calibrate.fitting import penalties
 from calibrate.fitting.local import FINE
 from calibrate.fitting.problem import Evaluation, Problem
@@ -103,11 +109,12 @@ def about_series(
             message=f"The residuals of {listed(correlated)} are correlated, {_TOO_NARROW}",
         )
     if poor := [name for name, fit in fits.items() if fit.r2 is not None and fit.r2 < _POOR_R2]:
+        remedy = "If there are several waves, let a rate vary in time (`knots`)."
+        if study.parameters.splines:
+            remedy = "If daily reports are erratic, sum them into weeks (`weekly`)."
         yield Caution(
             code="poor-fit",
-            message=f"The model explains less than half of the variance of {listed(poor)}. "
-            "For several waves, let a rate vary in time (`knots`); for erratic daily reports, sum "
-            "them into weeks (`weekly`).",
+            message=f"The fit explains less than half of the variance of {listed(poor)}. {remedy}",
         )
     for (name, fit), part in zip(fits.items(), problem.predictor.parts, strict=True):
         sizes = np.abs(at.residuals[part])
@@ -131,7 +138,7 @@ def about_series(
 
 
 def about_values(
-    study: Study, parameters: Mapping[str, Parameter], r0: Estimate
+    study: Study, parameters: Mapping[str, Parameter], r0: ReproductionNumber
 ) -> Iterator[Caution]:
     odd = []
     for name, entry in study.file.parameters.items():
@@ -143,6 +150,20 @@ def about_values(
                 odd.append(f"{name} = {rounded(worst, 3)} (expected {low:g} to {high:g})")
     if r0.value is not None and r0.value > _HIGHEST_PLAUSIBLE_R0:
         odd.append(f"R0 = {rounded(r0.value, 3)}")
+    if doubt := study.model.doubt:
+        yield Caution(code="new-infections", message=doubt)
+    if (
+        r0.value
+        and r0.over_time
+        and study.parameters.splines
+        and r0.value < min(1.5, r0.over_time[1] / 1.5)
+    ):
+        yield Caution(
+            code="early-start",
+            message=f"R0 is that of the start, when the outbreak was not yet growing "
+            f"fast; later rates give up to {rounded(r0.over_time[1], 3)}. To measure a wave, "
+            "start with it (--start-at).",
+        )
     if odd:
         yield Caution(
             code="implausible-value",

@@ -1,6 +1,7 @@
 """Studies for a data file, made without a study file of their own."""
 
 import dataclasses
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,14 +11,16 @@ import numpy as np
 
 from calibrate.analysis.variation import drafted_study
 from calibrate.data import Counts, Series, read_table
+from calibrate.data.layout import find_layout
 from calibrate.data.options import checked_options
 from calibrate.data.words import vocabulary, words_of
 from calibrate.errors import InputError, check_count, suggest
 from calibrate.models.model import Model
 from calibrate.models.model_file import load_model
-from calibrate.studies.drafts.choices import POPULATION, Choices, Dataset
+from calibrate.studies.drafts.choices import Choices, Dataset
 from calibrate.studies.drafts.from_model import Draft
 from calibrate.studies.drafts.from_study import moved_study
+from calibrate.studies.drafts.roles import Roles
 from calibrate.studies.drafts.sources import DataSource, Source, data_name, source_for_study
 from calibrate.studies.loading import StudySource, model_of, read_study_file
 from calibrate.studies.schema import MAX_KNOTS, NoiseKind, StudyFile
@@ -38,11 +41,14 @@ class Recipe:
     file: StudyFile | None  # the study to follow, if there is one
     old: Mapping[str, Series] | None  # its own series, where the data come from another file
     weekly: bool
-    in_days: bool
+    in_days: bool = True  # as far as the time column's name tells
+    starts_later: bool = False
 
     def study(self, data: Dataset) -> Study:
         if self.file:
-            return moved_study(self.file, self.model, self.old, data, self.choices)
+            return moved_study(
+                self.file, self.model, self.old, data, self.choices, self.starts_later
+            )
         series = next(iter(data.series.values()))
         if data.population is None:
             raise InputError(
@@ -73,13 +79,17 @@ def study_from_data(
     `initial`, `fix` and `free`. The study's notes say what was assumed.
     """
     recipe, source = prepare(data, model, study, seed, options)
-    if population is None and recipe.file is None and POPULATION in recipe.choices.fix:
-        population = float(recipe.choices.fix[POPULATION])
+    if population is None and recipe.file is None:
+        population = recipe.choices.fix.get(Roles(recipe.model).population)
     return recipe.study(source.dataset(source.options.region, as_population(population)))
 
 
 def as_population(given: float | str | None) -> float | str | None:
     """A number, even if it came as text; else the name of a column."""
+    if isinstance(given, str) and re.fullmatch(
+        r"[0-9]{1,3}([, ][0-9]{3})+|[0-9]{1,3}(\.[0-9]{3}){2,}", given
+    ):
+        given = re.sub("[, .]", "", given)
     try:
         return None if given is None else float(given)
     except ValueError:
@@ -116,12 +126,16 @@ def prepare(
         name, label, file, folder = read_study_file(study)
         source, old = source_for_study(name, label, file, folder, data, reader, value, columns)
         loaded = model_of(file, folder, label)
-        return Recipe(loaded, choices, seed, source.file, old, source.options.weekly, True), source
+        later = reader.from_ is not None and (file.data is None or file.data.start is None)
+        return Recipe(
+            loaded, choices, seed, source.file, old, source.options.weekly, starts_later=later
+        ), source
     if data is None:
         raise InputError("A model needs data to be fitted to. Give --data FILE.")
     if columns:
         raise InputError("--column goes with a study. With --model, name the column with --value.")
     loaded, table = load_model(model or ""), read_table(data, reader)
-    in_days = not any(words_of(name) & _LONGER_THAN_DAYS for name in table.columns)
+    headers = (table.columns[index] for index in find_layout(table, reader).time_columns)
+    in_days = not any(words_of(header) & _LONGER_THAN_DAYS for header in headers)
     recipe = Recipe(loaded, choices, seed, None, None, reader.weekly, in_days)
     return recipe, Source(data_name(data), {"": table}, reader, value, None)

@@ -58,11 +58,7 @@ def other_view(series: Observed, model: Floats) -> tuple[Floats, Floats, Floats]
 
 
 def series_fits(study: Study, problem: Problem, at: Evaluation) -> dict[str, SeriesFit]:
-    spreads = {
-        name: (spread, group.noise.is_estimated)
-        for group, spread in zip(problem.groups, at.spreads, strict=True)
-        for name in group.names
-    }
+    spreads = problem.spreads_by_series(at)
     fits = {}
     for series, part in zip(study.observed.values(), problem.predictor.parts, strict=True):
         model = at.means[part, 0]

@@ -75,6 +75,9 @@ class Parameter(Estimate):
 
 
 class ReproductionNumber(Estimate):
+    """At the start. If rates vary in time, `over_time` is its range with the rates of any time."""
+
+    over_time: Interval | None = None
     sensitivity: dict[str, Figure] = {}
     disease_free: dict[str, Figure] = {}
 

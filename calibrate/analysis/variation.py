@@ -12,6 +12,7 @@ from calibrate.errors import InputError
 from calibrate.fitting.local import ROUGH, local_fit
 from calibrate.fitting.problem import make_problem
 from calibrate.fitting.search import draw_starts
+from calibrate.models.expression import TIME
 from calibrate.solvers.methods import Collocation
 from calibrate.studies.drafts.from_model import Draft
 from calibrate.studies.study import Study
@@ -30,12 +31,13 @@ class _Trial(NamedTuple):
 
 def drafted_study(draft: Draft, seed: int) -> Study:
     """The draft with the knots asked for, or with those that brief trial fits favour."""
-    asked, rate = draft.choices.knots, draft.transmission
+    asked, rate = draft.choices.knots, draft.roles.transmission
     if asked and rate is None:
         raise InputError(
             f"--knots: the model {draft.model.name} does not say what a new infection is."
         )
-    if asked is not None or rate is None or rate in draft.choices.fix:
+    has_own_course = TIME in draft.roles.new_infections.symbols
+    if asked is not None or rate is None or rate in draft.choices.fix or has_own_course:
         return draft.study(asked or 0)
     study = draft.study(0)
     rows = len(next(iter(study.observed.values())).rows.values)

@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from calibrate import __version__
+from calibrate.analysis.merging import with_additions
 from calibrate.analysis.new_data import Recipe
-from calibrate.analysis.result import Result
+from calibrate.analysis.result import Result, additions
 from calibrate.documents import FORMAT, check_format
 from calibrate.errors import InputError
 from calibrate.report.atomic import check_writable, not_ours, replace_file, safe_name, write_folder
-from calibrate.report.folder import RESULT_FILE, is_result, load_result
+from calibrate.report.folder import RESULT_FILE, is_result, load_result, replace_result, save_result
 from calibrate.studies.drafts.choices import Dataset
 from calibrate.studies.snapshot import MODEL_FILE, content_hash
 
@@ -33,11 +34,18 @@ def fingerprint(recipe: Recipe, data: Dataset, starts: int | None) -> str:
         __version__,
         content_hash(MODEL_FILE, recipe.model.text),
         recipe.file and recipe.file.as_document(),
-        [recipe.choices, recipe.seed, recipe.weekly, recipe.in_days, starts],
+        [recipe.choices, recipe.seed, recipe.weekly, recipe.in_days, recipe.starts_later, starts],
         [list(data.series), data.population, data.keeps_zeros],
         [(each.kind, each.times.tolist(), each.values.tolist()) for each in series],
     ]
     return hashlib.sha256(json.dumps(facts, default=repr).encode()).hexdigest()
+
+
+def _result_in(folder: Path) -> Result | None:
+    try:
+        return load_result(folder)
+    except InputError:
+        return None
 
 
 class Ledger:
@@ -55,14 +63,9 @@ class Ledger:
     def current(self, region: str, key: str) -> Result | None:
         """The region's result, if it is whole and was made from the same study and data."""
         entry = self.done.get(region, {})
-        try:
-            result = (
-                load_result(self.folder / region_folder(region))
-                if entry.get("key") == key
-                else None
-            )
-        except InputError:
-            return None
+        result = (
+            _result_in(self.folder / region_folder(region)) if entry.get("key") == key else None
+        )
         return result if result and result.inputs == entry.get("inputs") else None
 
     def save(self, region: str, key: str, files: Mapping[str, bytes]) -> Result | str:
@@ -73,8 +76,11 @@ class Ledger:
         try:
             if check_writable(folder, RESULT_FILE) and not is_result(folder):
                 raise not_ours(folder)
-            write_folder(folder, files)
+            earlier = _result_in(folder)
+            replace_result(folder, files)
             result = load_result(folder)
+            if earlier and earlier.inputs == result.inputs and additions(earlier):
+                result = save_result(with_additions(result, **additions(earlier)), folder)
         except InputError as error:
             return str(error)
         self.done[region] = {"key": key, "inputs": result.inputs}

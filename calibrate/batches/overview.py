@@ -38,6 +38,7 @@ def _figures(region: str, result: Result) -> dict[str, Any]:
     r0, row = result.r0, {"folder": region_folder(region), "start": result.start}
     figures: dict[str, Any] = {**row, "r0": r0.value, "r0_reason": r0.reason}
     figures["r0_lower"], figures["r0_upper"] = r0.interval or (None, None)
+    figures["r0_highest"] = r0.over_time[1] if r0.over_time else r0.value
     figures |= {"aicc": result.aicc, "warnings": " ".join(each.code for each in result.warnings)}
     for name, fit in result.observed.items():
         figures |= {f"{name}_n": fit.n, f"{name}_rmse": fit.rmse, f"{name}_r2": fit.r2}
@@ -69,10 +70,19 @@ def overview_files(name: str, outcomes: Mapping[str, Outcome]) -> dict[str, byte
     if failures:
         sections.append(Section("Failed", [Table(["Region", "Reason"], failures, "ll")]))
     if results:
-        headers = ["Region", "Start", "Rows", "R²", "R0", "95% interval", "Warnings"]
+        headers = [
+            "Region",
+            "Start",
+            "Rows",
+            "R²",
+            "R0 at the start",
+            "95% interval",
+            "Highest later",
+            "Warnings",
+        ]
         sections.append(
             Section(
-                "Regions", [Table(headers, [_row(*pair) for pair in results.items()], "lrrrrll")]
+                "Regions", [Table(headers, [_row(*pair) for pair in results.items()], "lrrrrlrl")]
             )
         )
     return page_files(Page(f"{name}, region by region", "", sections))
@@ -90,6 +100,7 @@ def _row(region: str, result: Result) -> list[str | Link]:
         rounded(fit.r2, 2),
         rounded(r0.value, 3),
         interval,
+        rounded(r0.over_time[1] if r0.over_time else None, 3),
         warnings,
     ]
 
@@ -105,6 +116,6 @@ def _draw(results: list[Result], figure: Figure) -> None:
     )
     left.set(xlabel="R² (below 0 counted as 0)", ylabel="regions")
     plotting.histogram(right, [each.r0.value or 0.0 for each in results if each.r0.interval], 20)
-    right.set_xlabel("R0")
+    right.set_xlabel("R0 at the start")
     for axes in left, right:
         axes.locator_params(axis="y", integer=True)

@@ -17,7 +17,11 @@ def run(args: argparse.Namespace) -> None:
     from calibrate.report.sections.stability import analysis_summary
     from calibrate.report.terminal import show
 
-    analysis = calibrate.analyze(common.study_or_result(args.study), common.fixed_values(args))
+    subject = common.study_or_result(args.study)
+    analysis = calibrate.analyze(subject, common.fixed_values(args))
+    study = subject.study if isinstance(subject, calibrate.Result) else subject
+    if doubt := study.model.doubt:
+        common.note(f"Warning: {doubt}")
     if args.json:
         common.print_json(analysis.to_dict())
     else:

@@ -125,7 +125,8 @@ def note(text: str) -> None:
 
 
 def note_report(folder: str | Path) -> None:
-    note(f"Report: {Path(folder) / 'report.html'}")
+    path = Path(folder)
+    note(f"Report: {(path.parent if path.is_file() else path) / 'report.html'}")
 
 
 def print_json(document: Any) -> None:

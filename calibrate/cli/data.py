@@ -1,8 +1,9 @@
 """`calibrate data FILE`: print what the reader understood."""
 
 import argparse
-import sys
+import math
 
+from calibrate.cli import common
 from calibrate.cli.reader_options import add_reader_options, reader_options
 
 
@@ -14,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=["level", "new", "cumulative"],
         help="what the column holds, for --weekly (default: judged from its name and shape)",
     )
+    common.add_flags(parser, "json")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -22,8 +24,13 @@ def run(args: argparse.Namespace) -> None:
 
     frame = read_series(args.file, args.value, counts=args.counts, **reader_options(args))
     for note in frame.attrs["notes"]:
-        print(f"Note: {note}", file=sys.stderr)
+        common.note(f"Note: {note}")
+    numbers = (time.toordinal() if hasattr(time, "toordinal") else time for time in frame["time"])
+    times = [format_time(number, frame.attrs["kind"]) for number in numbers]
+    if args.json:
+        values = [None if math.isnan(value) else value for value in frame["value"]]
+        common.print_json({"time": times, "value": values})
+        return
     print("time,value")
-    for time, value in zip(frame["time"], frame["value"], strict=True):
-        number = time.toordinal() if hasattr(time, "toordinal") else time
-        print(f"{format_time(number, frame.attrs['kind'])},{format_number(value)}")
+    for time, value in zip(times, frame["value"], strict=True):
+        print(f"{time},{format_number(value)}")

@@ -78,6 +78,8 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
             module.add_arguments(own)
             own.add_argument("--debug", action="store_true", help="show a traceback on an error")
             own.set_defaults(run=module.run)
+            # By the command's own parser, so that a wrong flag gets that command's usage.
+            return own.parse_args(arguments[1:])
     return parser.parse_args(arguments)
 
 

@@ -80,6 +80,14 @@ class Problem:
     def lowest_cost(self) -> float:
         return sum(group.noise.lowest(self.data[group.rows]) for group in self.groups)
 
+    def spreads_by_series(self, at: Evaluation) -> dict[str, tuple[float | None, bool]]:
+        """Each series' sigma before its `scale`, or its dispersion, and whether it is estimated."""
+        return {
+            name: (spread, group.noise.is_estimated)
+            for group, spread in zip(self.groups, at.spreads, strict=True)
+            for name in group.names
+        }
+
     def point_of(self, values: Mapping[str, float]) -> Floats:
         return self.space.point(np.array([values[name] for name in self.space.names]))
 

@@ -46,13 +46,19 @@ def not_ours(folder: Path) -> InputError:
     )
 
 
-def write_folder(folder: Path, files: Mapping[str, bytes], in_place: bool = False) -> None:
+def write_folder(
+    folder: Path,
+    files: Mapping[str, bytes],
+    in_place: bool = False,
+    users: Mapping[str, bytes] | None = None,
+) -> None:
     """Replace `folder` by one with these files. What the user put there stays.
 
     `in_place` replaces them one by one instead, and leaves the rest of a large folder untouched.
+    `users` are more files, which count as the user's own from now on.
     """
     folder = folder.resolve()
-    files = {**files, MANIFEST: "".join(f"{name}\n" for name in files).encode()}
+    files = {**(users or {}), **files, MANIFEST: "".join(f"{name}\n" for name in files).encode()}
     # Swapping the folder that the user's shell stands in would leave the shell nowhere.
     in_place = folder.is_dir() and (
         in_place
@@ -139,7 +145,7 @@ def _move_files(staging: Path, folder: Path, files: Mapping[str, bytes]) -> None
     """Every file is complete by now, so each is replaced at one stroke, in the order given."""
     stale = _written(folder) - files.keys()
     for name in files:
-        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (staging / name).replace(folder / name)
     for path in list(folder.rglob("*")):
         if path.relative_to(folder).as_posix() in stale and path.is_file():

@@ -1,7 +1,10 @@
 """The result folder: saving, loading, and what may be replaced."""
 
+import contextlib
 import dataclasses
+import itertools
 import json
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -28,7 +31,7 @@ def save_result(result: Result, folder: str | Path, *, force: bool = False) -> R
     A result of another study or other data is replaced only with `force`. One of the same study
     hands on what later commands added to it. Returns the result as it was saved.
     """
-    folder = Path(folder)
+    folder = _as_folder(folder)
     earlier = check_destination(folder, result.study, (result.method, result.step), force)
     if earlier and additions(earlier):
         result = with_additions(result, **{**additions(earlier), **additions(result)})
@@ -38,8 +41,30 @@ def save_result(result: Result, folder: str | Path, *, force: bool = False) -> R
     for name in result.inputs:
         if _holds(folder, name, result.inputs):
             files[name] = (folder / name).read_bytes()
-    write_folder(folder, files)
+    replace_result(folder, files)
     return result
+
+
+def replace_result(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write a result's files. If the user has edited the inputs there, those are kept aside."""
+    rescued = {}
+    with contextlib.suppress(InputError, KeyError, TypeError, AttributeError):
+        hashes = _read_json(folder / RESULT_FILE)["inputs"]
+        names = [name for name in input_paths(len(hashes) - 2) if (folder / name).is_file()]
+        edited = [name for name in names if not _holds(folder, name, hashes)]
+        if any(files.get(name) != (folder / name).read_bytes() for name in edited):
+            aside = next(
+                f"edited_{k}" for k in itertools.count(1) if not (folder / f"edited_{k}").exists()
+            )
+            rescued = {f"{aside}/{name}": (folder / name).read_bytes() for name in names}
+    write_folder(folder, files, users=rescued)
+    if rescued:
+        logging.getLogger("calibrate").warning("The edited inputs are kept in %s.", folder / aside)
+
+
+def _as_folder(given: str | Path) -> Path:
+    path = Path(given)
+    return path.parent if path.name == RESULT_FILE and path.is_file() else path
 
 
 def result_files(result: Result) -> dict[str, bytes]:
@@ -88,8 +113,7 @@ def is_result(folder: Path) -> bool:
 
 def load_result(folder: str | Path) -> Result:
     """The result that `fit` or `save_result` wrote to `folder`."""
-    folder = Path(folder)
-    folder = folder.parent if folder.name == RESULT_FILE and folder.is_file() else folder
+    folder = _as_folder(folder)
     recover(folder)
     path = folder / RESULT_FILE
     if not path.is_file():

@@ -1,6 +1,6 @@
 """The sentences that the terminal and the page share."""
 
-from calibrate.analysis.records import Estimate
+from calibrate.analysis.records import Estimate, Knot
 from calibrate.analysis.resampling.records import Bootstrap
 from calibrate.analysis.result import Result
 from calibrate.report.tables import span
@@ -20,8 +20,11 @@ def about_r0(result: Result) -> str:
     r0 = result.r0
     if r0.value is None:
         return f"There is no R0: {r0.reason}."
-    when = " at the start" if result.study.parameters.splines else ""
-    return f"R0{when} = {rounded(r0.value)} ({interval_or_reason(r0)})."
+    words = f"{rounded(r0.value)} ({interval_or_reason(r0)})"
+    if r0.over_time is None:
+        return f"R0 = {words}."
+    low, high = (rounded(each, 3) for each in r0.over_time)
+    return f"R0 at the start = {words}; the rates of other times give {low} to {high}."
 
 
 def about_search(result: Result) -> str:
@@ -49,3 +52,12 @@ def about_refits(part: Bootstrap) -> str:
         f"{errors if correlated else 'independent errors'}, and refitted. "
         f"{part.failed} refits failed{creeping if part.unconverged else ''}."
     )
+
+
+def at_time(result: Result, name: str, estimate: Estimate) -> str:
+    """A parameter's name; for a knot, with its time in place of its number."""
+    if not isinstance(estimate, Knot):
+        return name
+    clock = result.study.clock
+    when = clock.label(estimate.t if clock.dated else round(estimate.t, 2))
+    return f"{name.partition('[')[0]} at {when}"

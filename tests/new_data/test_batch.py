@@ -85,6 +85,17 @@ def test_a_rerun_does_only_what_is_missing_or_stale(study, fitted_regions):
     assert redone(fix={"gamma": 0.4}) == list(SIZES)
 
 
+def test_a_rerun_loses_neither_a_profile_nor_an_edit(study, fitted_regions):
+    north, west = (study.parent / "out/regions" / name for name in ("North", "West"))
+    run(study, ["North", "West"])
+    calibrate.save_result(calibrate.profile(calibrate.load_result(north)), north)
+    edited = (west / "study.toml").read_text().replace("max = 10", "max = 8")
+    (west / "study.toml").write_text(edited)
+    run(study, ["North", "West"], starts=3)
+    assert calibrate.load_result(north).parameters["beta"].interval_method == "profile"
+    assert (west / "edited_1/study.toml").read_text() == edited
+
+
 def test_an_interrupted_batch_goes_on_where_it_stopped(study, fitted_regions, monkeypatch):
     recording = batches._fit_region
 

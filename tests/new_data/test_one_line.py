@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from examples import IN_BED
 from scipy.integrate import solve_ivp
 
 import calibrate
 from calibrate import InputError
 from calibrate.cli.main import main
+from calibrate.models.model_file import load_model
 
 
 def outbreak(beta, days=120, size=1e6, reporting=1.0, seed=0):
@@ -207,3 +209,100 @@ def test_new_counts_go_into_a_study_of_running_totals():
     data = outbreak(lockdown)
     study = calibrate.study_from_data(data, study="covid_iraq_waves", population=1e6)
     assert study.observed["cases"].rows.values.tolist() == data["cases"].tolist()
+
+
+def paper_model(folder, states, parameters, equations, define=""):
+    names = "".join(f'{name} = "{meaning}"\n' for name, meaning in parameters.items())
+    rates = "".join(f'{state} = "{rate}"\n' for state, rate in equations.items())
+    (folder / "m.toml").write_text(
+        f'format = 1\nstates = {states}\ninfected = ["I"]\n[parameters]\n{names}'
+        f'[define]\n{define}\n[equations]\n{rates}[new_infections]\nI = "new"\n'
+    )
+    return folder / "m.toml"
+
+
+RATES = {"g": "recovery", "b": "transmission"}
+SIR = {"S": "-new", "I": "new - g*I", "R": "g*I"}
+
+
+@pytest.mark.parametrize(
+    ("states", "parameters", "equations", "define"),
+    [
+        (["S", "I", "R"], RATES, SIR, 'N = "S+I+R"\nnew = "b*S*I/N"'),
+        (["S", "I", "R"], {**RATES, "M": "Total population"}, SIR, 'new = "b*S*I/M"'),
+        (["R", "S", "I"], RATES, SIR, 'new = "b*S*I"'),
+        (
+            ["S", "I", "R"],
+            {**RATES, "L": "", "mu": "", "N": ""},
+            {**SIR, "S": "L - new - mu*S"},
+            'new = "b*S*I/N"',
+        ),
+    ],
+    ids=["N defined", "population named", "susceptible second", "births"],
+)
+def test_ordinary_ways_to_write_sir_give_the_boarding_schools_r0(
+    tmp_path, states, parameters, equations, define
+):
+    study = calibrate.study_from_data(
+        pd.DataFrame({"day": range(1, 15), "week": 1, "in_bed": IN_BED}),
+        model=paper_model(tmp_path, states, parameters, equations, define),
+        population="763",
+        time="day",
+        value="in_bed",
+        start=0,
+        noise="normal",
+        knots=0,
+        fix={"alpha": 1, "reporting": 1, "I0": 1, **({"mu": 1e-5} if "mu" in parameters else {})},
+    )
+    result = calibrate.fit(study, starts=4)
+    assert (result.r0.value, result.time_unit) == (pytest.approx(3.764, abs=0.002), "day")
+    assert result.warnings == []
+
+
+def test_new_infections_that_are_no_term_of_the_equation_are_warned_of(tmp_path):
+    equations = {**SIR, "I": "b*S*I/N - g*I"}
+    model = paper_model(tmp_path, ["S", "I", "R"], {**RATES, "N": ""}, equations, 'new = "b*S*I"')
+    assert "R0 is wrong" in load_model(model).doubt
+
+
+@pytest.mark.parametrize(
+    ("column", "model", "flow", "share"),
+    [
+        ("New_deaths", "seird", "death", 1),
+        ("New_deaths", "seir", "recovery", 0.01),
+        ("new recovered", "seir", "recovery", 1),
+        ("new ICU admissions", "seir", "onset", 0.05),
+    ],
+)
+def test_a_column_is_compared_with_what_its_name_says(column, model, flow, share):
+    data = outbreak(lockdown).rename(columns={"cases": column})
+    study = calibrate.study_from_data(data, model=model, population="1,000,000", knots=3)
+    assert study.file.observe[column].value == f"reporting * total({flow})"
+    assert (study.parameters.values["reporting"], study.parameters.values["N"]) == (share, 1e6)
+    assert any("only some of the cases" in note for note in study.notes) == (share < 1)
+
+
+def test_a_start_before_the_outbreak_is_warned_of():
+    data = outbreak(lambda t: np.interp(t, [30, 45], [0.2, 0.7]), 80)
+    result = calibrate.fit(
+        calibrate.study_from_data(data, model="seir", population=1e6, knots=6), starts=2
+    )
+    assert "early-start" in [warning.code for warning in result.warnings]
+    assert result.r0.over_time == pytest.approx((1, 3.5), rel=0.25)
+
+
+def test_moving_a_studys_own_start_moves_its_initial_state():
+    study = calibrate.study_from_data(None, study="covid_turkiye", start="2021-04-25")
+    infected, recovered = 4629969 - 4073644, 4073644
+    assert initial_state(study) == {
+        "S": 84680273 - infected - recovered,
+        "I": infected,
+        "R": recovered,
+    }
+
+
+def test_knots_go_to_the_transmission_rate_whatever_comes_first():
+    document = calibrate.load_study("covid_iraq").file.as_document()
+    document["parameters"] = dict(reversed(document["parameters"].items()))
+    study = calibrate.study_from_data(None, study=document, knots=4)
+    assert list(study.parameters.splines) == ["beta"]

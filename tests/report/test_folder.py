@@ -145,6 +145,17 @@ def test_a_folder_that_is_no_result_is_never_overwritten(result, tmp_path, name)
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
+def test_fitting_an_edited_study_into_its_own_folder_loses_no_row(folder):
+    study = folder / "study.toml"
+    study.write_text(study.read_text().replace("[data]", "[data]\nto = 9"))
+    shorter = calibrate.fit(study, starts=2)
+    calibrate.save_result(shorter, folder, force=True)
+    calibrate.save_result(shorter, folder / "result.json")
+    assert "to = 9" in (folder / "edited_1/study.toml").read_text()
+    assert len(pd.read_csv(folder / "edited_1/data/series_1.csv")) == 14
+    assert not (folder / "edited_2").exists()
+
+
 def test_a_full_disk_leaves_the_earlier_result(result, folder, monkeypatch):
     before, room = content(folder), iter(range(5))
 

@@ -135,3 +135,9 @@ def test_data_that_the_noise_cannot_give():
         sir_study([1, 0, 3], observe={"noise": "lognormal"})
     with pytest.raises(InputError, match="the value at 3 is -3, which poisson"):
         sir_study([1, 0, -3], observe={"noise": "poisson"})
+
+
+def test_numpy_numbers_are_numbers():
+    beta = fitted(np.float32(1), 0.1, np.int64(9), knots=np.array([0, 7]))
+    study = school(parameters={"N": np.int64(763), "beta": beta}, initial={"I": np.int64(2)})
+    assert calibrate.simulate(study, [0])["I"][0] == 2

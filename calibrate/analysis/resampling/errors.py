@@ -64,18 +64,14 @@ class Errors:
     def of(cls, study: Study, problem: Problem, at: Evaluation) -> "Errors":
         """The fitted noise, corrected for what the fit itself has taken out of the residuals."""
         basis = _tangent_basis(at)
-        groups = {
-            name: (spread, group.noise.is_estimated)
-            for group, spread in zip(problem.groups, at.spreads, strict=True)
-            for name in group.names
-        }
+        spreads = problem.spreads_by_series(at)
         series = []
         for each, part in zip(study.observed.values(), problem.predictor.parts, strict=True):
             residuals, own = at.residuals[part], basis[part]
             observed, rho = autocorrelation(residuals), 0.0
             if observed is not None and is_correlated(observed, len(residuals)):
                 rho = _true_correlation(own, observed)
-            spread, estimated = groups[each.name]
+            spread, estimated = spreads[each.name]
             if each.noise in COUNT_NOISES:
                 variance = 1 / spread if spread else 0.0
             else:

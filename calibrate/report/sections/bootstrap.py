@@ -11,7 +11,7 @@ from calibrate.analysis.resampling.records import Band, Bootstrap, Draws
 from calibrate.analysis.result import Result
 from calibrate.report import plotting, sentences
 from calibrate.report.blocks import Block, Plot, Section, Table, Text
-from calibrate.report.sections.fit import draw_data, series_title
+from calibrate.report.sections.fit import draw_data, per_period, series_title
 from calibrate.report.tables import csv_text, span
 
 _MOST_PAIRED = 5
@@ -25,7 +25,10 @@ def section(result: Result) -> Section | None:
     shown = [(name, draws, estimates[name]) for name, draws in part.parameters.items()]
     if part.r0:
         shown.append(("R0", part.r0, result.r0))
-    rows = [[name, _interval(draws, estimate)] for name, draws, estimate in shown]
+    rows = [
+        [sentences.at_time(result, name, estimate), _interval(draws, estimate)]
+        for name, draws, estimate in shown
+    ]
     # The quantities that the data determine say most, and R0 comes before single knots.
     paired = sorted(shown, key=lambda each: (each[2].verdict == "unidentified", "[" in each[0]))
     bands = "95% bands: the dark one holds the fitted curve, and the light one a new observation."
@@ -65,9 +68,15 @@ def _draw_bands(result: Result, part: Bootstrap, figure: Figure) -> None:
             (band.prediction_lower, band.prediction_upper, plotting.SKY, 0.3, "prediction band"),
             (band.lower, band.upper, plotting.BLUE, 0.55, "confidence band"),
         ):
-            limits = np.array([low, high], float)
+            limits = np.array([low, high], float) * per_period(series)
             axes.fill_between(times, *limits, color=colour, alpha=opacity, lw=0, label=label)
-        draw_data(axes, result, series.rows.ends, series.rows.values, series_title(series))
+        draw_data(
+            axes,
+            result,
+            series.rows.ends,
+            series.rows.values * per_period(series),
+            series_title(series),
+        )
     plotting.legend_above(figure, panels)
 
 

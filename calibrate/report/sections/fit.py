@@ -107,18 +107,34 @@ def draw_data(axes: Axes, result: Result, times: Floats, values: Floats, title: 
     plotting.count_axis(axes)
 
 
+def per_period(series: Observed) -> Floats:
+    """What to multiply rises by, so that a row that spans several periods draws no false spike."""
+    rows = series.rows
+    if rows.begins is None:
+        return np.ones(1)
+    lengths = rows.ends - rows.begins
+    factors = np.quantile(lengths, 0.5, method="lower") / lengths
+    return np.where(np.abs(np.log(factors)) > 0.2, factors, 1.0)
+
+
 def series_title(series: Observed) -> str:
-    return plotting.plain(series.name) + _COUNTS[series.counts]
+    scaled = " (scaled to the usual period)"
+    return (
+        plotting.plain(series.name)
+        + _COUNTS[series.counts]
+        + scaled * bool((per_period(series) != 1).any())
+    )
 
 
 def _draw_fit(result: Result, lines: Curves, figure: Figure) -> None:
     observed, clock = result.study.observed, result.study.clock
     panels = plotting.panels(figure, len(observed), height=3.2 if len(observed) == 1 else 2.4)
     for axes, (name, series) in zip(panels, observed.items(), strict=True):
-        values = series.rows.values
+        factors = per_period(series)
+        values = series.rows.values * factors
         draw_data(axes, result, series.rows.ends, values, series_title(series))
         for key, own in lines.items():
-            axes.plot(clock.axis(own[name].times), own[name].line, **_LINES[key])
+            axes.plot(clock.axis(own[name].times), own[name].line * factors, **_LINES[key])
         far_above = "published" in lines and lines["published"][name].line.max() > 4 * values.max()
         if far_above and values.min() > 0:
             # A linear axis would flatten the data to nothing.

@@ -11,7 +11,7 @@ from calibrate.analysis.result import Result
 from calibrate.data import format_time
 from calibrate.report import plotting
 from calibrate.report.blocks import Block, Bullets, Plot, Section, Table, Text
-from calibrate.report.sections.fit import draw_data, series_title
+from calibrate.report.sections.fit import draw_data, per_period, series_title
 from calibrate.report.tables import csv_text, span
 from calibrate.studies.clock import Clock
 from calibrate.text import rounded
@@ -88,7 +88,8 @@ def _draw(result: Result, part: Forecast, figure: Figure) -> None:
     for axes, (name, series) in zip(panels, part.series.items(), strict=True):
         rows, recent = study.observed[name].rows, slice(-max(20, 4 * part.horizon), None)
         title = series_title(study.observed[name])
-        draw_data(axes, result, rows.ends[recent], rows.values[recent], title)
+        values = rows.values * per_period(study.observed[name])
+        draw_data(axes, result, rows.ends[recent], values[recent], title)
         at = dict(zip(part.levels, np.array(series.quantiles).T, strict=True))
         times, alone = study.clock.axis(np.array(series.t)), part.horizon == 1
         for (label, (low, high)), shade in zip(_BANDS.items(), _SHADES, strict=True):

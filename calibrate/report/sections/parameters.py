@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from calibrate.analysis.records import Estimate, Parameter
-from calibrate.analysis.result import Result
-from calibrate.report import plotting
+from calibrate.analysis.result import Result, is_stale
+from calibrate.report import plotting, sentences
 from calibrate.report.blocks import Block, Bullets, Plot, Section, Table, Text
 from calibrate.report.tables import csv_text, span
 from calibrate.text import rounded
@@ -19,13 +19,12 @@ _CSV_HEADERS = "name,t,value,free,stderr,lower,upper,interval_method,verdict,rea
 def section(result: Result) -> Section:
     rows = []
     for name, parameter, estimate in estimates(result):
-        label = name if not parameter.knots else f"{name} at {_knot_label(result, estimate)}"
+        label = sentences.at_time(result, name, estimate)
         rows.append([label, parameter.meaning, *cells(estimate), status(parameter, estimate)])
     headers = ["Parameter", "Meaning", "Value", "Standard error", "95% interval", "Verdict"]
     blocks: list[Block] = [Table(headers, rows, "llrrrl")]
-    methods = {estimate.interval_method for _, _, estimate in estimates(result)}
-    how = "Intervals and verdicts are by profile likelihood."
-    if "profile" not in methods:
+    how = "Verdicts are by profile likelihood."
+    if result.profile is None or is_stale(result, result.profile):
         how = (
             "Verdicts are a first judgement, from the likelihood's curvature at the fit; "
             "`calibrate profile` follows the likelihood itself."
@@ -56,11 +55,6 @@ def status(parameter: Parameter, estimate: Estimate) -> str:
     if not parameter.free:
         return f"tied: {parameter.expression}" if parameter.expression else "fixed"
     return ": ".join(filter(None, [estimate.verdict, estimate.reason]))
-
-
-def _knot_label(result: Result, estimate: Estimate) -> str:
-    clock, time = result.study.clock, getattr(estimate, "t", 0.0)
-    return clock.label(time if clock.dated else round(time, 2))
 
 
 def _draw_knots(result: Result, figure: Figure) -> None:

@@ -8,7 +8,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 
 from calibrate.analysis.profiles.records import Profile, ProfileCurve
 from calibrate.analysis.result import Result
-from calibrate.report import plotting
+from calibrate.report import plotting, sentences
 from calibrate.report.blocks import Plot, Section, Table, Text
 from calibrate.report.tables import csv_text, span
 
@@ -23,7 +23,11 @@ def section(result: Result) -> Section | None:
     part = result.profile
     if part is None:
         return None
-    curves = list(part.parameters.items())
+    estimates = result.estimates
+    curves = [
+        (sentences.at_time(result, name, estimates[name]), curve)
+        for name, curve in part.parameters.items()
+    ]
     if part.r0:
         curves.append(("R0" if "R0" not in part.parameters else "R0 of the model", part.r0))
     rows = [
@@ -68,6 +72,6 @@ def _draw(part: Profile, curves: list[tuple[str, ProfileCurve]], figure: Figure)
             axes.xaxis.set_major_locator(LogLocator(numticks=4))
         else:
             axes.xaxis.set_major_locator(MaxNLocator(3))
-        axes.set_title(f"{plotting.plain(name, 18)}: {curve.verdict}")
+        axes.set_title(f"{plotting.plain(name, 20)}: {curve.verdict}", fontsize=8.5)
         if place % columns == 0:
             axes.set_ylabel("deviance")

@@ -11,7 +11,8 @@ from calibrate.errors import InputError
 from calibrate.studies.changes import Freed
 from calibrate.studies.schema import NoiseKind
 
-POPULATION = "N"
+# Neighbouring knots are expected to differ by a factor of about e^(1/2).
+SMOOTHNESS = 4.0
 _FEW_ZEROS = 7
 
 

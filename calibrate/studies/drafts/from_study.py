@@ -9,21 +9,30 @@ from calibrate.data import Series
 from calibrate.data.counts import counts_in_name, looks_cumulative
 from calibrate.documents import validate
 from calibrate.errors import InputError
-from calibrate.models.expression import TIME, Op, evaluate, symbol, symbols_of
+from calibrate.models.expression import TIME, ZERO, Op, evaluate, symbol, symbols_of
 from calibrate.models.model import Model
 from calibrate.models.parser import parse
 from calibrate.studies.changes import changed
-from calibrate.studies.drafts.choices import POPULATION, Choices, Dataset, choose_start
+from calibrate.studies.drafts.choices import SMOOTHNESS, Choices, Dataset, choose_start
+from calibrate.studies.drafts.roles import Roles
 from calibrate.studies.schema import StudyFile
 from calibrate.studies.study import Study, assemble
 from calibrate.text import listed
 
 
 def moved_study(
-    file: StudyFile, model: Model, old: Mapping[str, Series] | None, data: Dataset, choices: Choices
+    file: StudyFile,
+    model: Model,
+    old: Mapping[str, Series] | None,
+    data: Dataset,
+    choices: Choices,
+    starts_later: bool,
 ) -> Study:
-    """`old` holds the series that the study was written for. None: it was written for this file."""
-    document = file.as_document()
+    """`old` holds the series that the study was written for. None: it was written for this file.
+
+    `starts_later`: the study starts with its first row, and the user has cut rows off.
+    """
+    document, roles = file.as_document(), Roles(model)
     if old is not None or data.region:
         for key in "published", "nonnegative_study", "description":
             document.pop(key, None)
@@ -31,27 +40,36 @@ def moved_study(
     document.setdefault("data", {})
     remarks = _adapt_series(document, old, data, choices)
     name, first = next(iter(data.series.items()))
-    follows = old is not None or choices.start_at is not None
-    if follows or choices.start is not None:
+    follows = starts_later or any(
+        each is not None for each in (old, choices.start, choices.start_at)
+    )
+    if follows:
         counts = document["observe"][name].get("counts", "level")
         document["data"]["start"], remark = choose_start(data, first, counts, choices)
         remarks.append(remark)
     if choices.period:
         document["data"]["period"] = choices.period
-    _adapt_parameters(document, old is not None, data, choices)
+    parameters = document["parameters"]
+    if roles.population in parameters and data.population:
+        parameters[roles.population] = data.population
+    elif roles.population in parameters and old is not None and roles.population not in choices.fix:
+        raise InputError(f"{data.title}: the study's population does not apply. Give --population.")
+    remarks += _adapt_knots(parameters, roles.transmission, old is not None, choices.knots)
 
     def build() -> Study:
         checked = validate(StudyFile, document, data.title)
         return assemble(data.name, data.title, checked, model, data.series, filter(None, remarks))
 
-    initial = _followed_initial(build(), old, data) if follows else {}
-    initial |= choices.initial
-    if data.population and (initial or POPULATION not in document["parameters"]):
-        initial |= _susceptible(file, model, initial, data.population)
+    initial = {**(_followed_initial(build(), old, data) if follows else {}), **choices.initial}
+    whole = roles.population if roles.population in parameters else data.population
+    if whole and (initial or roles.population not in parameters):
+        initial |= {**_susceptible(file, roles, initial, whole), **choices.initial}
     if initial:
         document["initial"] = {**file.initial, **initial}
         states = listed((f"{state} = {value}" for state, value in initial.items()), 50)
         remarks.append(f"The initial values follow the new data: {states} (--initial).")
+    elif follows:
+        remarks.append("The initial values are the study's own, at the new start (--initial).")
     return changed(build(), choices.fix, choices.free)
 
 
@@ -62,20 +80,13 @@ def _adapt_series(
     for name, series in data.series.items():
         entry = document["observe"][name]
         said, counts = counts_in_name(series.name), entry.get("counts", "level")
-        if old and (old[name].dated, old[name].kind == "year") != (
-            series.dated,
-            series.kind == "year",
-        ):
-            if "year" in (old[name].kind, series.kind) and "number" not in (
-                old[name].kind,
-                series.kind,
-            ):
-                raise InputError(
-                    f"{data.title}: one of the study and the data counts in years and the other in "
-                    "days, so the study's rates do not apply. Give data of the same kind, or use "
-                    "--model."
-                )
-            document["data"].pop("time_unit", None)
+        pair = [old[name], series] if old else []
+        if any(each.dated for each in pair) and any(each.kind == "year" for each in pair):
+            raise InputError(
+                f"{data.title}: one of the study and the data counts in years and the other in "
+                "days, so the study's rates do not apply. Give data of the same kind, or use "
+                "--model."
+            )
         if old and not choices.counts and looks_cumulative(old[name]) != looks_cumulative(series):
             if counts != "level":
                 entry["counts"] = (
@@ -95,32 +106,26 @@ def _adapt_series(
     return remarks
 
 
-def _adapt_parameters(
-    document: dict[str, Any], is_new: bool, data: Dataset, choices: Choices
-) -> None:
-    parameters = document["parameters"]
-    if POPULATION in parameters and data.population:
-        parameters[POPULATION] = data.population
-    elif POPULATION in parameters and is_new and POPULATION not in choices.fix:
-        raise InputError(f"{data.title}: the study's population does not apply. Give --population.")
-    varying = [
-        entry for entry in parameters.values() if isinstance(entry, dict) and "knots" in entry
-    ]
-    if choices.knots is not None and not varying:
-        varying = [
-            entry
-            for entry in parameters.values()
-            if isinstance(entry, dict) and "value" not in entry
-        ][:1]
-        varying = [parameters["beta"]] if isinstance(parameters.get("beta"), dict) else varying
-    for entry in varying:
-        if choices.knots == 0:
-            entry.pop("knots", None)
+def _adapt_knots(
+    parameters: dict[str, Any], transmission: str | None, is_new: bool, knots: int | None
+) -> list[str]:
+    tables = {name: entry for name, entry in parameters.items() if isinstance(entry, dict)}
+    varying = [name for name, entry in tables.items() if "knots" in entry]
+    if knots and not varying:
+        if transmission not in tables or "value" in tables[transmission]:
+            raise InputError(
+                "--knots: the study fits no transmission rate. Give a parameter `knots` in the "
+                "study file."
+            )
+        varying = [transmission]
+        tables[transmission]["smoothness"] = SMOOTHNESS
+    for entry in map(tables.__getitem__, varying):
+        if knots == 0:
+            del entry["knots"]
             entry.pop("smoothness", None)
-        elif choices.knots:
-            entry["knots"] = choices.knots
-        elif is_new and isinstance(entry["knots"], list):
-            entry["knots"] = len(entry["knots"])
+        elif knots or (is_new and isinstance(entry["knots"], list)):
+            entry["knots"] = knots or len(entry["knots"])
+    return [f"{listed(varying)} varies in time, through {knots} knots."] if knots else []
 
 
 def _first_value(series: Series, start: float) -> float:
@@ -136,12 +141,13 @@ def _followed_initial(
         state: parse(text, symbol, study.source) for state, text in study.file.initial.items()
     }
     numbers = {state: each.value for state, each in formulas.items() if each.op is Op.NUMBER}
+    fitted = [each.name for each in study.parameters.free]
     levels = [each for each in study.observed.values() if each.counts == "level"]
     shown = {
         each.expression.name: float(each.rows.values[0])
         for each in levels
         if each.expression.name in study.states
-        and formulas.get(each.expression.name, symbol(TIME)).symbols <= {TIME}
+        and study.initial.get(each.expression.name, ZERO).symbols.isdisjoint(fitted)
     }
     lead = next(iter(study.observed.values()))
     before = {**study.parameters_at({}), **dict.fromkeys(study.states, 0.0), **numbers, TIME: 0.0}
@@ -177,19 +183,14 @@ def _tidy(size: float) -> float:
 
 
 def _susceptible(
-    file: StudyFile, model: Model, initial: Mapping[str, Any], population: float
+    file: StudyFile, roles: Roles, initial: Mapping[str, Any], whole: float | str
 ) -> dict[str, str]:
-    """The first state holds whoever is in no other, unless the study fits it."""
-    state = model.states[0]
+    """The susceptible are whoever is in no other state, unless the study fits their number."""
+    state = roles.susceptible
     formula = parse(file.initial.get(state, 0), symbol, "initial")
     others = {key: each for key, each in {**file.initial, **initial}.items() if key != state}
     used = symbols_of(parse(each, symbol, "initial") for each in others.values())
-    if state in model.infected or not formula.symbols <= {POPULATION, *used}:
+    if state in roles.model.infected or not formula.symbols <= {roles.population, *used}:
         return {}
-    whole = POPULATION if POPULATION in file.parameters else f"{population:.10g}"
-    return {
-        state: whole
-        + "".join(
-            f" - ({each})" if isinstance(each, str) else f" - {each}" for each in others.values()
-        )
-    }
+    terms = (f"({each})" if isinstance(each, str) else str(each) for each in others.values())
+    return {state: " - ".join([str(whole), *terms])}

@@ -11,6 +11,7 @@ import pandas as pd
 from calibrate.data import ReadOptions, Series, Table, read_table, region_value, select_series
 from calibrate.errors import InputError, suggest
 from calibrate.studies.drafts.choices import Dataset
+from calibrate.studies.drafts.nature import counted_event
 from calibrate.studies.rows import ANY_COLUMN, read_tables, select_rows
 from calibrate.studies.schema import DataEntry, StudyFile
 
@@ -44,7 +45,9 @@ class Source:
             )
         else:
             only = select_series(self.table, self.value, options)
-            series = {only.name or "cases": only}
+            # A file with a column for each date names its series nowhere but in its own name.
+            unnamed = only.name in ("", data_name(self.table.name))
+            series = {counted_event(only) if unnamed else only.name: only}
         if isinstance(population, str):
             population = region_value(self.table, population, options)
         if population is not None and not 1 < population < math.inf:

@@ -1,0 +1,99 @@
+"""What a model's states and parameters stand for, as far as its equations tell."""
+
+import math
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+from calibrate.models.derivatives import jacobian
+from calibrate.models.expression import ORDER, TIME, ZERO, Expr, evaluate, substitute, symbol
+from calibrate.models.model import Model
+
+_POPULATION = re.compile(
+    r"(the )?(total |whole |constant )?(population( size)?|size of the population)"
+)
+
+
+@dataclass(frozen=True)
+class Roles:
+    model: Model
+    size: float = 1e6  # of the population
+
+    def unused_name(self, name: str) -> str:
+        model = self.model
+        while name in {*model.parameters, *model.states, *model.definitions}:
+            name += "_"
+        return name
+
+    @cached_property
+    def population(self) -> str:
+        """The parameter for it, or else a name for a study to use."""
+        meanings = self.model.parameters
+        meant = (
+            name for name, text in meanings.items() if _POPULATION.fullmatch(text.strip().lower())
+        )
+        return "N" if "N" in meanings else next(meant, self.unused_name("N"))
+
+    @cached_property
+    def new_infections(self) -> Expr:
+        return sum(self.model.new_infections.values(), ZERO)
+
+    @cached_property
+    def susceptible(self) -> str:
+        """The uninfected state that new infections grow with most."""
+        model = self.model
+        uninfected = [state for state in model.states if state not in model.infected] or [
+            *model.states
+        ]
+        inflow = sum((model.rates[model.states.index(state)] for state in model.infected), ZERO)
+        slopes = jacobian(
+            [inflow if self.new_infections is ZERO else self.new_infections], uninfected
+        )
+        point = self._point() | dict.fromkeys(model.states, 1.0)
+        return uninfected[int(evaluate(slopes[0], point).argmax())]
+
+    @cached_property
+    def infectious(self) -> list[str]:
+        """The infected states that new infections grow with."""
+        infected = list(self.model.infected)
+        point = (
+            self._point() | dict.fromkeys(self.model.states, 1.0) | {self.susceptible: self.size}
+        )
+        slopes = evaluate(jacobian([self.new_infections], infected)[0], point)
+        return [
+            state for state, slope in zip(infected, slopes, strict=True) if slope > 0
+        ] or infected
+
+    @cached_property
+    def transmission(self) -> str | None:
+        """The first parameter that new infections are most nearly proportional to."""
+        names = self.new_infections.symbols - {self.population, ORDER}
+        return max(
+            (name for name in self.model.parameters if name in names),
+            key=lambda name: round(self.infections({name: 0.4}) / self.infections({}), 9),
+            default=None,
+        )
+
+    def infections(self, values: dict[str, float]) -> float:
+        """By one person in each infected state, with the other parameters at 0.2."""
+        point = self._point() | dict.fromkeys(self.model.infected, 1.0)
+        point |= {self.susceptible: self.size, **values}
+        return float(evaluate([self.new_infections], point)[0]) or math.nan
+
+    def balanced_births(self) -> dict[str, str]:
+        """Where the susceptible gain Lambda and lose mu S: the tie that keeps them level."""
+        model = self.model
+        empty = {state: ZERO for state in model.states if state != self.susceptible}
+        (drift,) = substitute([model.rates[model.states.index(self.susceptible)]], empty)
+        (births,) = substitute([drift], {self.susceptible: ZERO})
+        deaths = drift.symbols - {births.name, self.susceptible}
+        if births.name not in model.parameters or len(deaths) != 1:
+            return {}
+        (rate,) = deaths
+        balanced = substitute([drift], {births.name: symbol(rate) * self.size})
+        left = evaluate(balanced, self._point() | {self.susceptible: self.size})[0]
+        return {births.name: f"{rate} * {self.population}"} if abs(left) < 1e-9 * self.size else {}
+
+    def _point(self) -> dict[str, float]:
+        point = dict.fromkeys(self.model.parameters, 0.2) | dict.fromkeys(self.model.states, 0.0)
+        return point | {self.population: self.size, ORDER: 1.0, TIME: 0.0}
