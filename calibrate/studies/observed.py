@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibrate.data import Counts, Observations, Series, looks_cumulative, observe
+from calibrate.data.counts import counts_in_name, is_running_total
 from calibrate.errors import InputError
 from calibrate.models.expression import Expr
 from calibrate.studies.clock import Clock
@@ -30,6 +31,7 @@ def make_observed(
     name: str,
     entry: ObserveEntry,
     expression: Expr,
+    is_prevalence: bool,
     series: Series,
     data: DataEntry,
     clock: Clock,
@@ -52,7 +54,6 @@ def make_observed(
     if isinstance(scale, str):
         values = np.log(rows.values) if entry.noise == "lognormal" else rows.values
         scale = float(np.std(values)) or 1.0
-    fitted = Series(series.name, series.kind, rows.ends + clock.start, rows.values)
     return Observed(
         name=name,
         expression=expression,
@@ -61,10 +62,16 @@ def make_observed(
         spread=entry.sigma or entry.dispersion,
         scale=scale,
         rows=rows,
-        is_running_total=entry.counts == "level"
-        and looks_cumulative(series)
-        and looks_cumulative(fitted),
+        is_running_total=entry.counts == "level" and _adds_up(name, series, rows, is_prevalence),
     )
+
+
+def _adds_up(name: str, series: Series, rows: Observations, is_prevalence: bool) -> bool:
+    """The number infected rises too, early in an outbreak, so there it takes more evidence."""
+    if not (looks_cumulative(series) and is_running_total(rows.values)):
+        return False
+    never_falls = len(rows.values) >= 30 and np.diff(rows.values).min() >= 0
+    return not is_prevalence or bool(never_falls) or counts_in_name(name) == "cumulative"
 
 
 def _check_noise_keys(entry: ObserveEntry, place: str) -> None:

@@ -167,7 +167,11 @@ def assemble(
     for key, entry in file.observe.items():
         place = f"{source}: observe.{key}"
         expression = parse(entry.value, names, f"{place}.value", integrals)
-        observed[key] = make_observed(key, entry, expression, series[key], data, clock, place)
+        counted = expression.symbols - model.parameters.keys() - file.parameters.keys()
+        is_prevalence = counted.issubset(model.infected)
+        observed[key] = make_observed(
+            key, entry, expression, is_prevalence, series[key], data, clock, place
+        )
     check_shared_scales(observed, source)
     end = max((each.rows.ends[-1] for each in observed.values()), default=0.0)
     parameters = resolve_parameters(file.parameters, model, clock, end, source)

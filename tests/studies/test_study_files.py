@@ -141,3 +141,10 @@ def test_numpy_numbers_are_numbers():
     beta = fitted(np.float32(1), 0.1, np.int64(9), knots=np.array([0, 7]))
     study = school(parameters={"N": np.int64(763), "beta": beta}, initial={"I": np.int64(2)})
     assert calibrate.simulate(study, [0])["I"][0] == 2
+
+
+def test_a_rising_number_of_infected_is_no_running_total():
+    def is_total(value):
+        return sir_study(IN_BED[:6], observe={"value": value}).observed["in_bed"].is_running_total
+
+    assert [is_total(value) for value in ("I", "I + R", "total(infection)")] == [False, True, True]

@@ -12,6 +12,7 @@ from calibrate.analysis.guards import check_informative, reopen
 from calibrate.analysis.merging import with_additions
 from calibrate.analysis.records import LEVEL
 from calibrate.analysis.reproduction import NextGeneration, NoReproductionNumber
+from calibrate.analysis.resampling.errors import Errors
 from calibrate.analysis.resampling.order import bootstrap_order_test
 from calibrate.analysis.resampling.records import Band, Bootstrap, Draws
 from calibrate.analysis.resampling.refits import Refitter, sample_rng
@@ -24,6 +25,7 @@ from calibrate.parallel import Workers
 FEWEST_SAMPLES, MOST_SAMPLES = 20, 100_000
 _TAILS = ((1 - LEVEL) / 2, (1 + LEVEL) / 2)
 _BAND_POINTS = 80
+_PATHS = 4  # of noise around each refitted curve
 
 
 class _Sample(NamedTuple):
@@ -65,7 +67,8 @@ def bootstrap(
             )
         order_test = bootstrap_order_test(result, refitter, samples, seed, workers)
     values = [problem.space.named(each.point) for each in done]
-    curves, observations = (np.array([each[k] for each in done]) for k in (2, 3))
+    curves = np.array([each.curves for each in done])
+    observations = np.concatenate([each.observations for each in done])
     part = Bootstrap(
         based_on=result.neg_log_likelihood,
         seed=seed,
@@ -95,8 +98,8 @@ def _sample(refitter: Refitter, lines: Predictor, seed: int, sample: int) -> _Sa
     curves = lines.means(parameters, solution)[:, 0]
     if fit.cost == math.inf or solution.failure or not np.isfinite(curves).all():
         return None
-    pairs = zip(refitter.errors.series, lines.parts, strict=True)
-    observations = np.concatenate([each.draw(curves[part], rng) for each, part in pairs])
+    errors = Errors(refitter.errors.series, lines.parts)
+    observations = np.array([errors.draw(curves, rng) for _ in range(_PATHS)])
     return _Sample(fit.point, fit.converged, curves, observations)
 
 
