@@ -32,15 +32,17 @@ SCHEMES = ("trapezoid", "PECE")
 TOLERANCES = 10 ** np.arange(-2, -9, -0.125)
 
 
-def seconds(work, budget=1.0):
-    """The best of the runs that fit in the budget, after one to warm up."""
-    work()
-    best, spent, runs = math.inf, 0.0, 0
-    while spent < budget or runs < 2:
-        began = time.perf_counter()
-        work()
-        took = time.perf_counter() - began
-        best, spent, runs = min(best, took), spent + took, runs + 1
+def seconds(*works, rounds=5):
+    """The best time of each. They take turns, so that a slow spell of the machine hits all."""
+    best = [math.inf] * len(works)
+    for _ in range(rounds):
+        for index, work in enumerate(works):
+            spent = 0.0
+            while spent < 0.2:
+                began = time.perf_counter()
+                work()
+                took = time.perf_counter() - began
+                best[index], spent = min(best[index], took), spent + took
     return best
 
 
@@ -57,11 +59,14 @@ def loosest(error_at, accuracy):
     return next(tolerance for tolerance in TOLERANCES if error_at(tolerance) <= accuracy)
 
 
-def ours(case, tolerance, values=None, **options):
-    """The states, and the mesh."""
-    system = case.study.system
-    found = solve(system, case.study.vector(values or {}), case.times, tolerance, **options)
-    return found.values[:, [system.rows.index(name) for name in case.study.states], 0], found.mesh
+def our_solver(case, values=None, **options):
+    """A function from a tolerance to a solution. As for the peers, the model is set up before."""
+    vector = case.study.vector(values or {})
+    return functools.partial(solve, case.study.system, vector, case.times, **options)
+
+
+def states_of(case, solution):
+    return solution.values[:, [case.study.system.rows.index(name) for name in case.study.states], 0]
 
 
 def synthetic_fit(case, free, offset=0.0):
@@ -113,7 +118,7 @@ def compare_fits(case, tolerance):
         return local_fit(problem, problem.start, tolerance=tolerance, precision=1e-4).point
 
     assert np.abs(theirs() - mine()).max() < 2e-3, "the two fits must end at the same optimum"
-    return seconds(mine), seconds(theirs), f"{steps:,} steps"
+    return *seconds(mine, theirs), f"{steps:,} steps"
 
 
 def compare_with_lsoda(case):
@@ -127,15 +132,13 @@ def compare_with_lsoda(case):
     def by_solve_ivp(rtol):
         return solve_ivp(rates, span, start, "LSODA", times, rtol=rtol, atol=rtol).y.T
 
-    def mine(tolerance):
-        return ours(case, tolerance, values)[0]
+    def tuned(solver, states=np.asarray):
+        tolerance = loosest(lambda each: case.error(states(solver(each)), exact), 1e-6)
+        return functools.partial(solver, tolerance)
 
-    def timed(solver):
-        tolerance = loosest(lambda each: case.error(solver(each), exact), 1e-6)
-        return seconds(lambda: solver(tolerance))
-
-    own = timed(mine)
-    return (own, timed(by_solve_ivp), ""), (own, timed(by_odeint), "")
+    mine = tuned(our_solver(case, values), functools.partial(states_of, case))
+    own, *peers = seconds(mine, tuned(by_solve_ivp), tuned(by_odeint))
+    return [(own, peer, "") for peer in peers]
 
 
 def compare(case):
@@ -144,15 +147,17 @@ def compare(case):
     for scheme in SCHEMES:
         solver = functools.partial(pycaputo, case, scheme=scheme)
         steps = fewest_steps(case, functools.partial(solver, case.values))
-        took = seconds(functools.partial(solver, case.values, steps))
+        [took] = seconds(functools.partial(solver, case.values, steps))
         peers.append((took, f"{scheme}, {steps:,} steps", functools.partial(solver, steps=steps)))
-    peer, settings, solver = min(peers)
-    tolerance = loosest(lambda each: case.error(ours(case, each)[0]), ACCURACY)
-    mesh = ours(case, tolerance)[1]
-    assert case.error(ours(case, tolerance, mesh=mesh)[0]) <= ACCURACY
-    assert (
-        case.error(calibrate.simulate(case.study, case.times, rtol=ACCURACY).to_numpy()) <= ACCURACY
-    )
+    _, settings, solver = min(peers)
+    ours = our_solver(case)
+    tolerance = loosest(lambda each: case.error(states_of(case, ours(each))), ACCURACY)
+    mesh = ours(tolerance).mesh
+    on_mesh = functools.partial(ours, tolerance, mesh=mesh)
+    simulate = functools.partial(calibrate.simulate, case.study, case.times, rtol=ACCURACY)
+    assert case.error(states_of(case, on_mesh())) <= ACCURACY
+    assert case.error(simulate().to_numpy()) <= ACCURACY
+    one_solve, again, peer = seconds(on_mesh, simulate, functools.partial(solver, case.values))
     free = [each.name for each in case.study.parameters.free]
     problem = synthetic_fit(case, free)
 
@@ -162,36 +167,31 @@ def compare(case):
 
     solve_ivp_row, odeint_row = compare_with_lsoda(case)
     return {
-        "one solve to 1e-5, mesh built; pycaputo": (
-            seconds(lambda: ours(case, tolerance, mesh=mesh)), peer, settings,
-        ),
+        "one solve to 1e-5, mesh built; pycaputo": (one_solve, peer, settings),
         "residuals and Jacobian; pycaputo with differences": (
-            seconds(lambda: problem.evaluate(problem.start, tolerance, mesh=mesh)),
-            seconds(differences),
+            *seconds(lambda: problem.evaluate(problem.start, tolerance, mesh=mesh), differences),
             f"{len(free)} parameters",
         ),
         "one local fit; lmfit over a NumPy predictor-corrector": compare_fits(case, tolerance),
-        "`simulate` again, to 1e-5; pycaputo": (
-            seconds(lambda: calibrate.simulate(case.study, case.times, rtol=ACCURACY)), peer, "",
-        ),
+        "`simulate` again, to 1e-5; pycaputo": (again, peer, ""),
         "one solve at alpha = 1, to 1e-6; LSODA by `solve_ivp`": solve_ivp_row,
         "the same; LSODA by `odeint`": odeint_row,
-    }  # fmt: skip
+    }
 
 
 def scaling(case):
     """What ten times the steps cost, in time and in memory."""
-    costs = []
+    works, held = [], []
     for steps in 2_000, 20_000:
         mesh = np.linspace(0, case.times[-1], steps + 1)
         mesh = np.union1d(mesh, mesh[1] * 3.0 ** -np.arange(1, 9))
-        work = functools.partial(ours, case, 1e-6, mesh=mesh, max_steps=100)
-        took = seconds(work)
+        works.append(functools.partial(our_solver(case), 1e-6, mesh=mesh, max_steps=100))
         tracemalloc.start()
-        work()
-        costs.append((took, tracemalloc.get_traced_memory()[1]))
+        works[-1]().checked()
+        held.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    return np.divide(*costs[::-1])
+    short, long = seconds(*works, rounds=20)
+    return long / short, held[1] / held[0]
 
 
 def two_workers(starts=384):
@@ -212,7 +212,7 @@ def draw_work_precision(all_cases, figure):
         peer = functools.partial(pycaputo, case, case.values)
         lines = {
             "calibrate": (
-                lambda each, case=case: ours(case, each)[0],
+                lambda each, case=case: states_of(case, our_solver(case)(each)),
                 [1e-2, 1e-3, 1e-4, 1e-5, 1e-6],
             ),
             **{f"pycaputo, {s}": (functools.partial(peer, scheme=s), steps) for s in SCHEMES},
@@ -220,8 +220,8 @@ def draw_work_precision(all_cases, figure):
         }
         for label, (solver, settings) in lines.items():
             errors = [case.error(solver(each)) for each in settings]
-            times = [1e3 * seconds(functools.partial(solver, each), 0.1) for each in settings]
-            axes.loglog(errors, times, "o-", ms=3, label=label)
+            times = seconds(*(functools.partial(solver, each) for each in settings), rounds=3)
+            axes.loglog(errors, 1e3 * np.array(times), "o-", ms=3, label=label)
         axes.set(title=name, xlabel="error, of each state's maximum", ylabel="milliseconds")
     plotting.legend_above(figure, panels)
 
