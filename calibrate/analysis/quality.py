@@ -83,8 +83,13 @@ def series_fits(study: Study, problem: Problem, at: Evaluation) -> dict[str, Ser
     return fits
 
 
-def information_criteria(problem: Problem, neg_log_likelihood: float) -> tuple[float | None, float]:
-    """AICc and BIC, counting the estimated spreads. AICc needs two rows more than estimates."""
-    n, k = len(problem.data), problem.n_estimated
+def information_criteria(
+    problem: Problem, neg_log_likelihood: float, restrained: float = 0.0
+) -> tuple[float | None, float]:
+    """AICc and BIC, counting the estimated spreads, less any `restrained` degrees of freedom.
+
+    AICc needs two rows more than estimates.
+    """
+    n, k = len(problem.data), problem.n_estimated - restrained
     aicc = 2 * neg_log_likelihood + 2 * k * n / (n - k - 1) if n > k + 1 else None
     return aicc, 2 * neg_log_likelihood + k * math.log(n)

@@ -8,9 +8,10 @@ import numpy as np
 
 from calibrate.analysis.fit import check_fittable
 from calibrate.analysis.quality import information_criteria
+from calibrate.arrays import Floats
 from calibrate.errors import InputError
 from calibrate.fitting.local import ROUGH, local_fit
-from calibrate.fitting.problem import make_problem
+from calibrate.fitting.problem import Problem, make_problem
 from calibrate.fitting.search import draw_starts
 from calibrate.models.expression import TIME
 from calibrate.solvers.methods import Collocation
@@ -84,5 +85,15 @@ def _try(study: Study, starts: int, seed: int, before: _Trial | None = None) -> 
     values = space.named(best.point)
     limits = {each.name: study.file.parameters[each.parameter].plausible for each in space.free}
     plausible = all(span[0] <= values[name] <= span[1] for name, span in limits.items() if span)
-    aicc, _ = information_criteria(problem, best.cost)
-    return _Trial(study, values, math.inf if aicc is None else aicc, plausible)
+    return _Trial(study, values, _effective_aicc(problem, best.point), plausible)
+
+
+def _effective_aicc(problem: Problem, point: Floats) -> float:
+    """Smoothed knots count by their leverage. Counted whole, too few are taken for noisy data."""
+    at = problem.evaluate(point, ROUGH)
+    if at is None:
+        return math.inf
+    leverages = np.einsum("ij,ji->i", at.jacobian, np.linalg.pinv(at.jacobian))
+    restrained = float(leverages[len(problem.data) :].sum())
+    aicc, _ = information_criteria(problem, at.neg_log_likelihood, restrained)
+    return math.inf if aicc is None else aicc

@@ -148,7 +148,10 @@ def region_value(table: Table, column: str, options: ReadOptions) -> float:
     cells = gather(table, layout, options, chosen, _ALL_TIME, [])
     cells = cells.only(np.isfinite(cells.values))
     if not cells.values.size:
-        raise InputError(f"{table.place(rows[0])}: {quote(column)} is blank for this region.")
+        raise InputError(
+            f"{table.place(rows[0])}: {quote(column)} is blank for this region. "
+            "Fill it in, or give the number in another way."
+        )
     # A country's figure may be repeated on the rows of its provinces or age groups.
     if np.ptp(cells.values) == 0:
         return float(cells.values[0])

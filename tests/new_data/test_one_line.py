@@ -12,8 +12,8 @@ from calibrate.cli.main import main
 from calibrate.models.model_file import load_model
 
 
-def outbreak(beta, days=120, size=1e6, reporting=1.0, seed=0):
-    """Daily onsets of an SEIR epidemic with sigma = 0.25 and gamma = 0.2, solved by SciPy."""
+def outbreak(beta, days=120, size=1e6, reporting=1.0, seed=0, dispersion=50, onsets=True):
+    """Daily onsets or infections of SEIR with sigma = 0.25 and gamma = 0.2, solved by SciPy."""
 
     def rates(t, y):
         new = beta(t) * y[0] * y[2] / size
@@ -22,8 +22,10 @@ def outbreak(beta, days=120, size=1e6, reporting=1.0, seed=0):
     solution = solve_ivp(
         rates, (0, days), [size - 40, 20, 20, 0], t_eval=range(days + 1), rtol=1e-9
     )
-    means = reporting * np.diff(solution.y[3])
-    counts = np.random.default_rng(seed).negative_binomial(50, 50 / (50 + means))
+    means = reporting * np.diff(solution.y[3] if onsets else -solution.y[0])
+    counts = np.random.default_rng(seed).negative_binomial(
+        dispersion, dispersion / (dispersion + means)
+    )
     return pd.DataFrame({"date": pd.date_range("2020-03-01", periods=days), "cases": counts})
 
 
@@ -49,6 +51,19 @@ def test_a_wave_that_restrictions_ended_gets_knots():
     notes = " ".join(result.notes)
     for assumption in "new counts", "negative-binomial", "gamma = 0.2", "I0 in", "varies in time":
         assert assumption in notes
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_erratic_wave_with_a_long_tail_of_zeros_keeps_its_rise(seed):
+    def stopped(t):
+        return np.interp(t, [20, 24], [0.6, 0.03])
+
+    data = outbreak(stopped, 150, reporting=0.1, seed=seed, dispersion=0.5)
+    study = calibrate.study_from_data(data, model="seir", population=1e6)
+    result = calibrate.fit(study, starts=4)
+    infectious = calibrate.simulate(result, range(150))["I"]
+    assert infectious.idxmax() == pytest.approx(26, abs=7)
+    assert result.r0.value > 1
 
 
 def test_without_knots_the_same_wave_is_warned_of():
@@ -147,11 +162,12 @@ def test_a_mass_action_model_from_a_paper(tmp_path):
         '[new_infections]\nE = "b*S*I"\n'
     )
     study = calibrate.study_from_data(
-        outbreak(lambda t: 0.6, 150),
+        outbreak(lambda t: 0.6, 150, onsets=False),
         model=tmp_path / "m.toml",
         population=1e6,
         fix={"k": 0.25, "alpha": 1},
     )
+    assert study.file.observe["cases"].value == "reporting * total(new_infections)"
     assert calibrate.fit(study, starts=8).r0.value == pytest.approx(3, rel=0.2)
 
 
