@@ -1,7 +1,10 @@
 """One map over pure tasks: in this process, on local workers, or on a Dask cluster."""
 
 import contextlib
+import functools
+import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self, TypeVar
@@ -97,7 +100,8 @@ class Workers:
             parallel = joblib.Parallel(
                 jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
             )
-            for pairs in parallel(joblib.delayed(_run_chunk)(task, chunk) for chunk in chunks):
+            run = joblib.delayed(_run_chunk)
+            for pairs in parallel(run(task, chunk, os.getpid()) for chunk in chunks):
                 yield from pairs
 
     def _on_cluster(
@@ -121,14 +125,31 @@ class _Job:
 
 
 def _run_chunk(
-    task: Callable[[Item], Outcome], chunk: list[tuple[int, Item]]
+    task: Callable[[Item], Outcome], chunk: list[tuple[int, Item]], caller: int
 ) -> list[tuple[int, Outcome]]:
+    # Where joblib cannot start processes, this runs in the caller's own.
+    if os.getpid() != caller:
+        _end_with_parent()
     return [(index, task(item)) for index, item in chunk]
 
 
+@functools.cache
+def _end_with_parent() -> None:
+    """A worker whose parent was killed would wait for ever to hand in its result."""
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def _run_remotely(job: _Job) -> tuple[int, Any]:
+    index, item = job.pair
     with _one_thread():
-        return _run_chunk(job.task, [job.pair])[0]
+        return index, job.task(item)
 
 
 _controllers: list[ThreadpoolController] = []
