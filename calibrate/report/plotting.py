@@ -89,12 +89,18 @@ def count_axis(axes: Axes) -> None:
     axes.yaxis.set_major_formatter(matplotlib.ticker.FuncFormatter(_short))
 
 
+def _decade(value: float, _: object) -> str:
+    if 0 < abs(value) < 0.01:
+        return f"{value:.0e}".replace("e-0", "e-").replace("-", "−")
+    return _short(value, None)
+
+
 def _plain_log_ticks(figure: Figure) -> None:
     """The same on a log axis of several decades, whose powers of ten are slow to typeset."""
     for axis in (each for axes in figure.axes for each in (axes.xaxis, axes.yaxis)):
         low, high = sorted(axis.get_view_interval())
         if axis.get_scale() == "symlog" or (axis.get_scale() == "log" and high > 20 * low):
-            axis.set_major_formatter(matplotlib.ticker.FuncFormatter(_short))
+            axis.set_major_formatter(matplotlib.ticker.FuncFormatter(_decade))
             axis.set_minor_locator(matplotlib.ticker.NullLocator())
 
 
