@@ -5,6 +5,7 @@ import numpy as np
 from calibrate.analysis.assessment import assess, classical_rival
 from calibrate.analysis.records import Rival, SearchSummary
 from calibrate.analysis.result import Result
+from calibrate.data.words import counted
 from calibrate.errors import ComputationError, InputError, check_count
 from calibrate.fitting.local import LocalFit
 from calibrate.fitting.polish import polish
@@ -62,8 +63,8 @@ def check_fittable(study: Study, problem: Problem) -> None:
     rows, free = len(problem.data), len(problem.space)
     if rows <= free:
         raise InputError(
-            f"{study.source}: too few points: {rows} rows cannot determine {free} free values. "
-            "Fix some parameters, or give more data."
+            f"{study.source}: too few points: {counted(rows, 'row')} cannot determine "
+            f"{counted(free, 'free value')}. Fix some parameters, or give more data."
         )
     for name, series in study.observed.items():
         if not series.rows.values.any():

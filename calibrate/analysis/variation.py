@@ -42,11 +42,15 @@ def drafted_study(draft: Draft, seed: int) -> Study:
         return draft.study(asked or 0)
     study = draft.study(0)
     rows = len(next(iter(study.observed.values())).rows.values)
-    if rows <= len(study.parameters.free) or rows < _ROWS_FOR_A_KNOT * _KNOTS[0]:
+    if rows <= len(study.parameters.free):
         return study
     constant = _try(study, 8, seed)
+    counts = [each for each in _KNOTS if each * _ROWS_FOR_A_KNOT <= rows]
+    # A short series gets knots only as a way out of implausible values.
+    if not counts and (constant.plausible or rows < len(study.parameters.free) + _KNOTS[0]):
+        return study
     varying: list[_Trial] = []
-    for count in (each for each in _KNOTS if each * _ROWS_FOR_A_KNOT <= rows):
+    for count in counts or _KNOTS[:1]:
         before = varying[-1] if varying else None
         varying.append(_try(draft.study(count), 1 if before else 3, seed, before))
     lowest = min(trial.aicc for trial in varying)

@@ -66,6 +66,22 @@ def test_a_small_erratic_wave_with_a_long_tail_of_zeros_keeps_its_rise(seed):
     assert result.r0.value > 1
 
 
+def test_a_wave_before_the_start_frees_nothing():
+    options = {"model": "seir", "population": 1e6, "knots": 0}
+    for start, free in (None, 5), ("2020-05-01", 2):
+        study = calibrate.study_from_data(outbreak(lockdown), start=start, **options)
+        assert len(study.parameters.free) == free
+
+
+def test_a_few_weeks_get_knots_where_constant_rates_are_implausible():
+    data = outbreak(lockdown, 92)
+    study = calibrate.study_from_data(data, model="seir", population=1e8, weekly=True)
+    result = calibrate.fit(study, starts=4)
+    assert result.observed["cases"].n == 13
+    assert len(result.parameters["beta"].knots) == 3
+    assert "implausible-value" not in [warning.code for warning in result.warnings]
+
+
 def test_without_knots_the_same_wave_is_warned_of():
     study = calibrate.study_from_data(outbreak(lockdown), model="seir", population=1e7, knots=0)
     assert "implausible-value" in [each.code for each in calibrate.fit(study, starts=4).warnings]

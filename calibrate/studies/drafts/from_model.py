@@ -63,12 +63,23 @@ class Draft:
 
     def study(self, knots: int) -> Study:
         """With constant rates, or with the transmission rate through this many knots."""
+        study = self._study(knots, shaped=False)
+        # Judged on the rows that are fitted, which may start later or be sums of weeks.
+        (fitted,) = study.observed.values()
+        if not knots and has_peaked(fitted.rows, self._adds_up):
+            return self._study(knots, shaped=True)
+        return study
+
+    @cached_property
+    def _adds_up(self) -> bool:
+        return looks_cumulative(self.series) and guess_counts(self.series)[0] != "level"
+
+    def _study(self, knots: int, shaped: bool) -> Study:
         choices, series, source = self.choices, self.series, self.data.title
         counts, why = (choices.counts, "") if choices.counts else guess_counts(series)
         start, about_start = choose_start(self.data, series, counts, choices)
         noise = choices.noise or likely_noise(series, counts)
-        value, nature = self._compared_with(counts, start)
-        shaped = not knots and has_peaked(series, nature)
+        value = self._compared_with(counts, start)
         unit = "day" if self.in_days and not series.dated else None
         initial = self._initial()
         document = {
@@ -102,19 +113,18 @@ class Draft:
         ]
         return dataclasses.replace(study, remarks=tuple(filter(None, remarks)))
 
-    def _compared_with(self, counts: Counts, start: Any) -> tuple[str, Counts]:
-        """The series in the model's terms, and what it holds: a level may be a running total."""
-        series = self.series
-        adds_up = looks_cumulative(series) and guess_counts(series)[0] != "level"
-        nature: Counts = "cumulative" if counts == "level" and adds_up else counts
+    def _compared_with(self, counts: Counts, start: Any) -> str:
+        """The series in the model's terms. A level may be a running total."""
         if self.choices.observe:
-            return self.choices.observe, nature
+            return self.choices.observe
+        series = self.series
+        nature = "cumulative" if counts == "level" and self._adds_up else counts
         terms = self.roles.infectious if nature == "level" else self._counted_flows()
         value = f"{self.roles.unused_name('reporting')} * {_bracketed(' + '.join(terms))}"
         if nature != counts:
             later = series.values[series.times >= parse_time(start, series.kind)]
             value = f"{format_number(next(iter(later[np.isfinite(later)]), 0))} + {value}"
-        return value, nature
+        return value
 
     def _counted_flows(self) -> list[str]:
         flows, infectious, event = (

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from calibrate.data import Counts, Series
+from calibrate.data import Counts, Observations, Series
 from calibrate.data.words import vocabulary, words_of
 from calibrate.studies.schema import NoiseKind
 
@@ -30,10 +30,12 @@ def likely_noise(series: Series, counts: Counts) -> NoiseKind:
     return "negative-binomial" if are_counts else "normal"
 
 
-def has_peaked(series: Series, counts: Counts) -> bool:
-    """Whether the series, smoothed, rises to a peak and has fallen well below it by the end."""
-    values = series.values[np.isfinite(series.values)]
-    values = np.diff(values) if counts == "cumulative" else values
+def has_peaked(rows: Observations, adds_up: bool) -> bool:
+    """Whether the rows, smoothed, rise to a peak and have fallen well below it by the end."""
+    if rows.begins is not None:
+        values = rows.values / (rows.ends - rows.begins)
+    else:
+        values = np.diff(rows.values) if adds_up else rows.values
     if len(values) < 8:
         return False
     smooth = np.convolve(values, np.ones(max(1, min(7, len(values) // 8))), "valid")
