@@ -19,7 +19,7 @@ from calibrate.studies.drafts.from_model import Draft
 from calibrate.studies.study import Study
 
 _KNOTS = (3, 5, 8, 12, 18, 30, 50)
-_ROWS_FOR_A_KNOT = 5
+_SHORT = 15  # rows
 _DECISIVE, _NEGLIGIBLE = 10.0, 4.0  # differences of AICc
 
 
@@ -42,15 +42,16 @@ def drafted_study(draft: Draft, seed: int) -> Study:
         return draft.study(asked or 0)
     study = draft.study(0)
     rows = len(next(iter(study.observed.values())).rows.values)
-    if rows <= len(study.parameters.free):
+    # Waves in weekly rows need a knot at every other row; a long series does with fewer.
+    most = min(max(min(rows // 2, 18), rows // 5), rows - len(study.parameters.free))
+    if most < _KNOTS[0]:
         return study
     constant = _try(study, 8, seed)
-    counts = [each for each in _KNOTS if each * _ROWS_FOR_A_KNOT <= rows]
     # A short series gets knots only as a way out of implausible values.
-    if not counts and (constant.plausible or rows < len(study.parameters.free) + _KNOTS[0]):
+    if rows < _SHORT and constant.plausible:
         return study
     varying: list[_Trial] = []
-    for count in counts or _KNOTS[:1]:
+    for count in sorted({min(each, most) for each in _KNOTS}):
         before = varying[-1] if varying else None
         varying.append(_try(draft.study(count), 1 if before else 3, seed, before))
     lowest = min(trial.aicc for trial in varying)
