@@ -15,6 +15,7 @@ from pathlib import Path
 import lmfit
 import numpy as np
 import pandas as pd
+from joblib.externals.loky import get_reusable_executor
 from peers import cases, numpy_pece, pycaputo
 from scipy.integrate import odeint, solve_ivp
 from threadpoolctl import threadpool_limits
@@ -183,26 +184,30 @@ def scaling(case):
     """What ten times the steps cost, in time and in memory."""
     works, held = [], []
     for steps in 2_000, 20_000:
-        mesh = np.linspace(0, case.times[-1], steps + 1)
+        # No two steps are equal, as in a fit. Equal ones would share their tables.
+        mesh = case.times[-1] * np.linspace(0, 1, steps + 1) ** 1.1
         mesh = np.union1d(mesh, mesh[1] * 3.0 ** -np.arange(1, 9))
         works.append(functools.partial(our_solver(case), 1e-6, mesh=mesh, max_steps=100))
         tracemalloc.start()
         works[-1]().checked()
         held.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    short, long = seconds(*works, rounds=20)
-    return long / short, held[1] / held[0]
+    # Both timings last equally long, or the shorter would find the machine quiet more often.
+    ten_short, long = seconds(lambda: [works[0]() for _ in range(10)], works[1], rounds=20)
+    return 10 * long / ten_short, held[1] / held[0]
 
 
 def two_workers(starts=384):
-    """The workers' start-up is counted."""
-    took, results = {}, []
-    for jobs in 1, 2:
-        began = time.perf_counter()
-        results.append(calibrate.fit("hbv_usa", starts=starts, jobs=jobs))
-        took[jobs] = time.perf_counter() - began
-    assert results[0] == results[1]
-    return took[2], took[1], f"{starts} starts"
+    """The workers' start-up is counted, each time."""
+    results = {}
+
+    def search(jobs):
+        results[jobs] = calibrate.fit("hbv_usa", starts=starts, jobs=jobs)
+        get_reusable_executor(reuse=True).shutdown()
+
+    took = seconds(functools.partial(search, 2), functools.partial(search, 1), rounds=3)
+    assert results[1] == results[2]
+    return *took, f"{starts} starts"
 
 
 def draw_work_precision(all_cases, figure):

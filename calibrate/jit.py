@@ -50,9 +50,10 @@ def inner(function: Function) -> Function:
     """Compile a function that only kernels call. It may not allocate arrays.
 
     That spares it numba's reference counting, which costs more than a small step's arithmetic.
+    It is inlined because a call would copy every field of every array in the tuples it is passed.
     """
     options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **options, **_OPTIONS)(function))
 
 
 @functools.cache
