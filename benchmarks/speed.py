@@ -12,6 +12,7 @@ import time
 import tracemalloc
 from pathlib import Path
 
+import joblib
 import lmfit
 import numpy as np
 import pandas as pd
@@ -198,16 +199,26 @@ def scaling(case):
 
 
 def two_workers(starts=384):
-    """The workers' start-up is counted, each time."""
-    results = {}
+    """The workers' start-up is counted, each time.
+
+    Two whole searches side by side share nothing, so they show what this machine's cores allow.
+    """
+    fit, results = functools.partial(calibrate.fit, "hbv_usa", starts=starts), {}
 
     def search(jobs):
-        results[jobs] = calibrate.fit("hbv_usa", starts=starts, jobs=jobs)
+        results[jobs] = fit(jobs=jobs)
         get_reusable_executor(reuse=True).shutdown()
 
-    took = seconds(functools.partial(search, 2), functools.partial(search, 1), rounds=3)
+    def side_by_side():
+        joblib.Parallel(2)(joblib.delayed(fit)(jobs=1) for _ in range(2))
+        get_reusable_executor(reuse=True).shutdown()
+
+    two, one, pair = seconds(lambda: search(2), lambda: search(1), side_by_side, rounds=3)
     assert results[1] == results[2]
-    return *took, f"{starts} starts"
+    return {
+        "a long search on two workers; one worker": (two, one, f"{starts} starts"),
+        "two such searches side by side; in turn": (pair, 2 * one, ""),
+    }
 
 
 def draw_work_precision(all_cases, figure):
@@ -250,7 +261,8 @@ def main():
             for name in all_cases:
                 row(work, name, *measured[name][work])
         if not args.no_search:
-            row("a long search on two workers; one worker", "HBV", *two_workers())
+            for work, figures in two_workers().items():
+                row(work, "HBV", *figures)
         for name, case in all_cases.items():
             took, held = scaling(case)
             print(f"\n{name}, ten times the steps: {took:.1f}× the time, {held:.1f}× the memory.")

@@ -18,8 +18,9 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 # Workers take a second or two to start, so they are called in only for work that repays that.
-_TRIAL_SECONDS = 0.15
-_WORTH_STARTING_SECONDS = 2.5
+# In seconds: how long tasks are timed here, and the least work that is then handed on.
+_BEFORE_START = 0.15, 2.5
+_ONCE_STARTED = 0.02, 0.15
 _CHUNK_SECONDS = 0.1
 
 
@@ -78,7 +79,7 @@ class Workers:
         import joblib
 
         jobs = joblib.effective_n_jobs(self.jobs)
-        worth = _TRIAL_SECONDS if Workers._local_workers_started else _WORTH_STARTING_SECONDS
+        trial, worth = _ONCE_STARTED if Workers._local_workers_started else _BEFORE_START
         spent, untimed = 0.0, int(not Workers._kernels_loaded)
         # The first task always runs here, so that the kernels are compiled once, not by each
         # worker. For the same reason it says nothing about how long a task takes.
@@ -89,7 +90,7 @@ class Workers:
             Workers._kernels_loaded = True
             yield index, outcome
             rest, each = waiting[done:], spent / max(1, done - untimed)
-            if jobs > 1 and len(rest) > 1 and spent > _TRIAL_SECONDS and each * len(rest) > worth:
+            if jobs > 1 and len(rest) > 1 and spent > trial and each * len(rest) > worth:
                 break
         else:
             return
