@@ -12,7 +12,6 @@ import time
 import tracemalloc
 from pathlib import Path
 
-import joblib
 import lmfit
 import numpy as np
 import pandas as pd
@@ -198,27 +197,17 @@ def scaling(case):
     return 10 * long / ten_short, held[1] / held[0]
 
 
-def two_workers(starts=384):
-    """The workers' start-up is counted, each time.
-
-    Two whole searches side by side share nothing, so they show what this machine's cores allow.
-    """
-    fit, results = functools.partial(calibrate.fit, "hbv_usa", starts=starts), {}
+def two_workers(starts, rounds):
+    """The workers' start-up is counted, each time."""
+    results = {}
 
     def search(jobs):
-        results[jobs] = fit(jobs=jobs)
+        results[jobs] = calibrate.fit("hbv_usa", starts=starts, jobs=jobs)
         get_reusable_executor(reuse=True).shutdown()
 
-    def side_by_side():
-        joblib.Parallel(2)(joblib.delayed(fit)(jobs=1) for _ in range(2))
-        get_reusable_executor(reuse=True).shutdown()
-
-    two, one, pair = seconds(lambda: search(2), lambda: search(1), side_by_side, rounds=3)
+    took = seconds(lambda: search(2), lambda: search(1), rounds=rounds)
     assert results[1] == results[2]
-    return {
-        "a long search on two workers; one worker": (two, one, f"{starts} starts"),
-        "two such searches side by side; in turn": (pair, 2 * one, ""),
-    }
+    return *took, f"{starts:,} starts"
 
 
 def draw_work_precision(all_cases, figure):
@@ -252,7 +241,7 @@ def row(work, name, mine, theirs, settings):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plot", type=Path, help="write the work-precision plot to this PNG file")
-    parser.add_argument("--no-search", action="store_true", help="leave out the long search")
+    parser.add_argument("--no-search", action="store_true", help="leave out the long searches")
     args, all_cases = parser.parse_args(), cases()
     print("| Work; peer | Case | Ours, ms | Peer, ms | Ratio | Settings |\n" + "| --- " * 6 + "|")
     with threadpool_limits(1):
@@ -261,8 +250,9 @@ def main():
             for name in all_cases:
                 row(work, name, *measured[name][work])
         if not args.no_search:
-            for work, figures in two_workers().items():
-                row(work, "HBV", *figures)
+            # Two lengths, since start-up is a fixed cost.
+            for starts, rounds in (384, 3), (1536, 1):
+                row("a search on two workers; one worker", "HBV", *two_workers(starts, rounds))
         for name, case in all_cases.items():
             took, held = scaling(case)
             print(f"\n{name}, ten times the steps: {took:.1f}× the time, {held:.1f}× the memory.")
